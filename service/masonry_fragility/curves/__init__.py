@@ -1,0 +1,1 @@
+"""Units, intensities, curves and models, and what can be asked of them."""

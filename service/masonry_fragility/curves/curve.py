@@ -1,0 +1,271 @@
+"""The probability that one damage state is reached, as a function of intensity."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import ndtr, ndtri
+
+from masonry_fragility.curves.uncertainty import Covariance, Uncertainty
+from masonry_fragility.errors import InvalidInput
+from masonry_fragility.schema import (
+    LARGEST,
+    SMALLEST,
+    Float,
+    Floats,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Schema,
+    Values,
+    omitted,
+    require_rising,
+    require_unit_sum,
+)
+
+Beta = Annotated[Float, Field(ge=1e-6, le=20, description="The standard deviation of ln(capacity).")]
+_TINY = np.finfo(float).tiny
+
+
+class _Limited(Schema):
+    no_damage_limit: Positive | None = omitted()
+    """Below this intensity the probability is 0. As in OpenQuake, a lognormal is 0 at it too."""
+
+    def _lift(self, probability: Floats, x: Floats) -> Floats:
+        return np.where(probability > 0, np.maximum(x, self.no_damage_limit or 0.0), 0.0)
+
+    def _scaled_limit(self, factor: float) -> float | None:
+        return None if self.no_damage_limit is None else self.no_damage_limit * factor
+
+
+class Lognormal(_Limited):
+    """P = Φ(ln(x / median) / beta)."""
+
+    type: Literal["lognormal"] = "lognormal"
+    median: Positive
+    beta: Beta
+    uncertainty: Uncertainty | None = omitted()
+    """What the confidence band is made from."""
+
+    @property
+    def mu(self) -> float:
+        return math.log(self.median)
+
+    def probit(self, x: Floats) -> Floats:
+        # ln(tiny) is -708: beyond 33 betas of any curve, and no warning at x = 0.
+        return (np.log(np.maximum(x, _TINY)) - self.mu) / self.beta
+
+    def probability(self, x: Floats) -> Floats:
+        return self._cdf(self.probit(x), x)
+
+    def _cdf(self, z: Floats, x: Floats) -> Floats:
+        return np.asarray(ndtr(z) * (x > (self.no_damage_limit or 0.0)))
+
+    def band(self, x: Floats, confidence: float) -> tuple[Floats, Floats] | None:
+        if self.uncertainty is None:
+            return None
+        lower, upper = self.uncertainty.bounds(self.probit(x), self.beta, confidence)
+        return self._cdf(lower, x), self._cdf(upper, x)
+
+    def intensity(self, probability: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return self._lift(probability, self.median * np.exp(self.beta * ndtri(probability)))
+
+    def scaled(self, factor: float) -> Self:
+        update = {"median": self.median * factor, "no_damage_limit": self._scaled_limit(factor)}
+        return self.model_copy(update=update)
+
+
+class Tabulated(_Limited):
+    """Linear between its levels, falling to 0 at x = 0, constant above the last level."""
+
+    type: Literal["tabulated"] = "tabulated"
+    levels: Annotated[Values[NonNegative], Field(max_length=10_000)]
+    probabilities: Values[Probability]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.probabilities) != len(self.levels):
+            message = f"has {len(self.probabilities)} values for {len(self.levels)} levels"
+            raise InvalidInput(message, "probabilities")
+        require_rising(self.levels, "levels")
+        if self.levels[0] == 0 and self.probabilities[0] > 0:
+            raise InvalidInput("must be 0 at an intensity of 0", "probabilities[0]")
+        for index in np.flatnonzero(np.diff(self.probabilities) < 0):
+            before, after = self.probabilities[index : index + 2]
+            message = f"cannot fall as the intensity rises, but {after:g} follows {before:g}"
+            raise InvalidInput(message, f"probabilities[{index + 1}]")
+        return self
+
+    def _knots(self) -> tuple[Floats, Floats]:
+        origin = [0.0] * (self.levels[0] > 0)
+        return np.array(origin + self.levels), np.array(origin + self.probabilities)
+
+    def probability(self, x: Floats) -> Floats:
+        return np.asarray(np.interp(x, *self._knots()) * (x >= (self.no_damage_limit or 0.0)))
+
+    def intensity(self, probability: Floats) -> Floats:
+        levels, heights = self._knots()
+        above = np.minimum(np.maximum(np.searchsorted(heights, probability), 1), len(levels) - 1)
+        rise = heights[above] - heights[above - 1]
+        share = (probability - heights[above - 1]) / np.where(rise > 0, rise, np.inf)
+        x = levels[above - 1] + share * (levels[above] - levels[above - 1])
+        return self._lift(probability, np.where(probability > heights[-1], np.inf, x))
+
+    def scaled(self, factor: float) -> Self:
+        levels = [level * factor for level in self.levels]
+        return self.model_copy(update={"levels": levels, "no_damage_limit": self._scaled_limit(factor)})
+
+
+SimpleCurve = Annotated[Lognormal | Tabulated, Field(discriminator="type")]
+
+
+class Component(Schema):
+    weight: Probability
+    curve: SimpleCurve
+    crossed_by: Annotated[list[SimpleCurve], Field(max_length=20, exclude_if=lambda curves: not curves)] = []
+    """Curves of higher states of the component's own model that rise above `curve` somewhere."""
+
+    @property
+    def curves(self) -> list[Lognormal | Tabulated]:
+        return [self.curve, *self.crossed_by]
+
+    def scaled(self, factor: float, weight: float = 1.0) -> "Component":
+        curve, *crossed_by = (curve.scaled(factor) for curve in self.curves)
+        return Component(weight=self.weight * weight, curve=curve, crossed_by=crossed_by)
+
+
+class MixtureMoments(Schema):
+    """The lognormal with the mixture's mean and variance of ln(capacity)."""
+
+    median: float
+    beta: float
+    beta_within: float
+    """√(Σ w·beta²): the simple form of the Ferrara study, which leaves out the spread of the medians."""
+
+
+class Mixture(Schema):
+    """The weighted sum of its components' probabilities."""
+
+    type: Literal["mixture"] = "mixture"
+    components: Annotated[Values[Component], Field(max_length=1000)]
+    lognormal: MixtureMoments | None = None
+    """Computed by the service; null unless every component is lognormal."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        require_unit_sum((part.weight for part in self.components), "components")
+        self.__dict__["lognormal"] = self._moments()
+        return self
+
+    def _weights(self) -> Floats:
+        weights = np.array([part.weight for part in self.components])
+        return np.asarray(weights / weights.sum())
+
+    def _moments(self) -> MixtureMoments | None:
+        curves = [part.curve for part in self.components if isinstance(part.curve, Lognormal)]
+        if len(curves) < len(self.components):
+            return None
+        weights, (mus, betas) = self._weights(), np.array([(curve.mu, curve.beta) for curve in curves]).T
+        mu, within = weights @ mus, weights @ betas**2
+        between = weights @ (mus - mu) ** 2
+        return MixtureMoments(median=np.exp(mu), beta=np.sqrt(within + between), beta_within=np.sqrt(within))
+
+    def probability(self, x: Floats) -> Floats:
+        total = np.zeros(np.shape(x))
+        for weight, part in zip(self._weights(), self.components, strict=True):
+            total += weight * np.max([curve.probability(x) for curve in part.curves], axis=0)
+        return np.minimum(total, 1.0)
+
+    def intensity(self, probability: Floats) -> Floats:
+        low, high = np.full_like(probability, -700.0), np.full_like(probability, 700.0)
+        for _ in range(60):
+            middle = (low + high) / 2
+            reached = self.probability(np.exp(middle)) >= probability
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        # Rounding lets a sum of lognormals reach 1, which it never does.
+        ends = [min(c.intensity(np.ones(1))[0] for c in part.curves) for part in self.components]
+        x = np.where(probability == 1, max(ends), np.where(high == 700.0, np.inf, np.exp(high)))
+        return np.where(probability > 0, x, 0.0)
+
+
+class Line(Schema):
+    intercept: Number
+    slope: Number
+
+    def at(self, x: Any) -> Any:
+        return self.intercept + self.slope * x
+
+
+class RegressionSample(Schema):
+    """What the confidence band of a surface is made from."""
+
+    n: Annotated[Float, Field(ge=3, le=LARGEST)]
+    centre: Number
+    """The covariate at which mu is best known."""
+    mu_error: NonNegative
+    """The standard error of mu there."""
+    slope_error: NonNegative
+    beta_centre: Number
+    beta_error: NonNegative
+    beta_slope_error: NonNegative
+
+
+class Surface(Schema):
+    """A lognormal whose mu = ln(median) and beta are linear in the model's covariate."""
+
+    type: Literal["surface"] = "surface"
+    mu: Line
+    beta: Line
+    min_beta: Beta
+    """The floor that keeps beta positive."""
+    uncertainty: RegressionSample | None = omitted()
+
+    def at(self, covariate: float) -> Lognormal:
+        mu, beta = self.mu.at(covariate), max(self.beta.at(covariate), self.min_beta)
+        if not (math.log(SMALLEST) < mu < math.log(LARGEST) and beta <= 20):
+            raise InvalidInput(f"{covariate:g} is too far out for the surface to give a curve", "covariate")
+        uncertainty = None
+        if sample := self.uncertainty:
+            mu_error = math.hypot(sample.mu_error, sample.slope_error * (covariate - sample.centre))
+            beta_error = math.hypot(sample.beta_error, sample.beta_slope_error * (covariate - sample.beta_centre))
+            uncertainty = Covariance(
+                mu_error=min(mu_error, LARGEST), beta_error=min(beta_error, LARGEST), degrees_of_freedom=sample.n - 2
+            )
+        return Lognormal(median=math.exp(mu), beta=beta, uncertainty=uncertainty)
+
+
+PlainCurve = Lognormal | Tabulated | Mixture
+Curve = Annotated[PlainCurve | Surface, Field(discriminator="type")]
+
+
+def simple_curves(curve: PlainCurve) -> list[Lognormal | Tabulated]:
+    """The lognormals and tables that a curve is made of."""
+    if isinstance(curve, Mixture):
+        return [simple for part in curve.components for simple in part.curves]
+    return [curve]
+
+
+def corners(curves: list[PlainCurve]) -> Floats:
+    """The positive intensities at which any of the curves bends or jumps."""
+    simple = [part for curve in curves for part in simple_curves(curve)]
+    levels = [level for part in simple if isinstance(part, Tabulated) for level in part.levels]
+    limits = [part.no_damage_limit for part in simple if part.no_damage_limit]
+    return np.unique([x for x in levels + limits if x > 0])
+
+
+def probe(curves: list[PlainCurve]) -> Floats:
+    """Intensities close enough together to show wherever the curves differ."""
+    bends = corners(curves)
+    return np.concatenate([np.geomspace(*span(curves, 6.5), 2000), bends * (1 - 1e-9), bends * (1 + 1e-9)])
+
+
+def span(curves: list[PlainCurve], betas: float) -> tuple[float, float]:
+    """The intensities between which the curves change: `betas` either side of every median."""
+    simple = [part for curve in curves for part in simple_curves(curve)]
+    lognormals = [part for part in simple if isinstance(part, Lognormal)]
+    ends = [part.median * math.exp(side * betas * part.beta) for part in lognormals for side in (-1, 1)]
+    ends = [*ends, *corners(curves)] or [1.0]
+    return float(min(ends)), float(max(ends))

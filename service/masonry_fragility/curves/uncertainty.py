@@ -1,0 +1,91 @@
+"""How well a lognormal curve is known, and the pointwise confidence band that follows.
+
+Both kinds work on z = ln(x / median) / beta, the curve's probit.
+"""
+
+from functools import lru_cache
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from masonry_fragility.schema import Float, Floats, Integer, NonNegative, Schema
+
+_TABLE_END = 12.0
+
+
+class SampleSize(Schema):
+    """The curve comes from the mean and standard deviation of `n` logarithms. Its band is exact."""
+
+    type: Literal["sample"] = "sample"
+    n: Annotated[Integer, Field(ge=2, le=10**9)]
+
+    def bounds(self, z: Floats, beta: float, confidence: float) -> tuple[Floats, Floats]:
+        upper = _upper_probit(self.n, confidence)
+
+        def bound(z: Floats) -> Floats:
+            inside = np.clip(z, -_TABLE_END, _TABLE_END)
+            return np.asarray(upper(inside) + upper(inside, 1) * (z - inside))
+
+        return -bound(-z), bound(z)
+
+
+class Covariance(Schema):
+    """Standard errors of mu = ln(median) and beta. The band is the delta method's, on the probit."""
+
+    type: Literal["covariance"] = "covariance"
+    mu_error: NonNegative
+    beta_error: NonNegative
+    correlation: Annotated[Float, Field(ge=-1, le=1)] = 0.0
+    degrees_of_freedom: Annotated[Float, Field(ge=1, le=1e15)] | None = None
+    """Of Student's t; null for the normal distribution."""
+
+    @classmethod
+    def of(cls, matrix: Floats, degrees_of_freedom: float | None = None) -> "Covariance":
+        mu_error, beta_error = np.sqrt(np.maximum(np.diag(matrix), 0))
+        correlation = matrix[0, 1] / (mu_error * beta_error) if mu_error * beta_error > 0 else 0.0
+        return cls(
+            mu_error=mu_error,
+            beta_error=beta_error,
+            correlation=float(np.clip(correlation, -1, 1)),
+            degrees_of_freedom=degrees_of_freedom,
+        )
+
+    def bounds(self, z: Floats, beta: float, confidence: float) -> tuple[Floats, Floats]:
+        a, b = self.mu_error, z * self.beta_error
+        error = np.sqrt(np.maximum(a * a + 2 * self.correlation * a * b + b * b, 0)) / beta
+        half = critical_value(confidence, self.degrees_of_freedom) * error
+        return z - half, z + half
+
+
+Uncertainty = Annotated[SampleSize | Covariance, Field(discriminator="type")]
+
+
+def critical_value(confidence: float, degrees_of_freedom: float | None = None) -> float:
+    """The half-width of a two-sided interval, in standard errors."""
+    level = (1 + confidence) / 2
+    if degrees_of_freedom is None:
+        return float(special.ndtri(level))
+    return float(special.stdtrit(degrees_of_freedom, level))
+
+
+@lru_cache(maxsize=256)
+def _upper_probit(n: int, confidence: float) -> CubicSpline:
+    """The upper confidence limit of the true probit, as a function of the estimated one.
+
+    It inverts the noncentral t: the limit is a quantile of z·S + N(0, 1/n), with S² = χ²(n−1)/(n−1).
+    """
+    normal = np.linspace(-7, 7, 561)
+    weights = np.exp(-(normal**2) / 2)
+    weights /= weights.sum()
+    spread = np.sqrt(special.chdtri(n - 1, special.ndtr(normal)) / (n - 1))
+    z = np.sinh(np.linspace(-1, 1, 81) * np.arcsinh(2 * _TABLE_END)) / 2
+    centres = np.outer(z, spread)
+    low, high = centres.min(axis=1) - 4 / np.sqrt(n), centres.max(axis=1) + 4 / np.sqrt(n)
+    for _ in range(34):
+        middle = (low + high) / 2
+        below = special.ndtr(np.sqrt(n) * (middle[:, None] - centres)) @ weights < (1 + confidence) / 2
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return CubicSpline(z, (low + high) / 2)

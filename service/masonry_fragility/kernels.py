@@ -1,0 +1,79 @@
+"""How Numba kernels are compiled, and elementary functions that vectorise inside them.
+
+A call to the C library's exp or log keeps a loop scalar. These are branch-free, so LLVM runs the
+loop in vector lanes; both are within a few units of the last place.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit, types
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Division by zero gives infinity rather than a branch. Fusing a multiply and an add is the only
+# liberty taken with IEEE arithmetic: infinities and NaN keep their meaning.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, release the GIL, and keep the machine code on disk."""
+    return cast(F, njit(cache=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """A helper that LLVM merges into the loop that calls it."""
+    return cast(F, njit(forceinline=True, no_cpython_wrapper=False, **_OPTIONS)(function))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typer(_context: Any, _value: Any) -> Any:
+        def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), build
+
+    return intrinsic(typer)
+
+
+_bits = _reinterpret(types.float64, types.int64)
+_float = _reinterpret(types.int64, types.float64)
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+# Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
+_ROUND = 1.5 * 2.0**52
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ATANH_SERIES = tuple(2 / n for n in range(21, 0, -2))
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+@inlined
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Horner's rule, highest power first."""
+    total = coefficients[0]
+    for index in range(1, len(coefficients)):
+        total = total * x + coefficients[index]
+    return total
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x; 0 below -700, and e^700 above 700."""
+    clipped = min(max(x, -700.0), 700.0)
+    shifted = clipped * (1 / math.log(2.0)) + _ROUND
+    n = shifted - _ROUND
+    rest = clipped - n * _LN2_HIGH - n * _LN2_LOW
+    value: float = polynomial(_EXP_SERIES, rest) * _float((_bits(shifted) + 1023) << 52)
+    return 0.0 if x < -700.0 else value
+
+
+@inlined
+def log(x: float) -> float:
+    """ln x, for a positive normal number."""
+    n = (_bits(x) - _SQRT_HALF_BITS) >> 52
+    mantissa = _float(_bits(x) - (n << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    value: float = n * math.log(2.0) + s * polynomial(_ATANH_SERIES, s * s)
+    return value
