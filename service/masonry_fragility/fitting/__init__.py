@@ -1,0 +1,1 @@
+"""From evidence to fragility curves, one module a method."""

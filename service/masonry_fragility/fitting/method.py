@@ -1,0 +1,88 @@
+"""What every fitting method takes and gives."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Generic, TypeVar
+
+import orjson
+from pydantic import BaseModel
+
+from masonry_fragility.curves.curve import Lognormal, Surface
+from masonry_fragility.curves.intensity import Intensity
+from masonry_fragility.curves.model import Model, Range, State
+from masonry_fragility.schema import Arrays, Confidence, Floats, Name, Notice, Schema
+from masonry_fragility.tabular.data import Data, DataSource
+
+
+class FitRequest(Schema):
+    name: Name | None = None
+    """Of the model that the fit stores."""
+    intensity: Intensity
+    data: DataSource
+    confidence: Confidence = 0.9
+
+    def model(self, curves: Mapping[str, Lognormal | Surface], x: Floats, name: str, **fields: Any) -> Model:
+        """The fitted model, valid over the intensities `x` that the evidence covers."""
+        return Model(
+            name=self.name or name,
+            intensity=self.intensity,
+            states=[State(name=state, curve=curve) for state, curve in curves.items()],
+            valid_range=Range.of(x),
+            **fields,
+        )
+
+
+Request = TypeVar("Request", bound=FitRequest)
+Statistics = TypeVar("Statistics")
+
+
+class GroupModel(Schema):
+    name: str
+    model: Model
+
+
+class Fit(Schema, Generic[Statistics]):
+    id: str
+    method: str
+    created_at: datetime
+    cached: bool
+    """True where the same values and options had been fitted before."""
+    model: Model
+    groups: list[GroupModel]
+    """A stored model for each group of the data, where the method has groups."""
+    statistics: Statistics
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Fitted(Generic[Statistics]):
+    """A method's answer, before it is stored."""
+
+    model: Model
+    statistics: Statistics
+    warnings: list[Notice]
+    groups: dict[str, Model] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Method(Generic[Request, Statistics]):
+    name: str
+    summary: str
+    version: int
+    """Raise it when the numbers change: it is part of the cache key."""
+    request: type[Request]
+    statistics: type[Statistics]
+    read: Callable[[Request, Data], Arrays]
+    fit: Callable[[Request, Arrays], Fitted[Statistics]]
+
+
+def fingerprint(name: str, version: int, request: BaseModel, values: Arrays) -> str:
+    """The cache key: the same for the same parsed values and options, however the data arrived."""
+    options = request.model_dump(mode="json", exclude={"data"})
+    digest = hashlib.sha256(orjson.dumps([name, version, options], option=orjson.OPT_SORT_KEYS))
+    for role, array in sorted(values.items()):
+        digest.update(orjson.dumps([role, array.dtype.kind, array.shape]))
+        digest.update(orjson.dumps(array.tolist()) if array.dtype.kind == "U" else array.tobytes())
+    return digest.hexdigest()

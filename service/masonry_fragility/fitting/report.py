@@ -1,0 +1,166 @@
+"""What every fit reports of a curve: estimates, intervals, band, and the points to plot."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from masonry_fragility.curves.curve import Lognormal
+from masonry_fragility.curves.uncertainty import Covariance, SampleSize, critical_value
+from masonry_fragility.errors import NotIdentifiable
+from masonry_fragility.schema import Floats, Ints, Notice, Schema
+
+# Beyond these a curve is a step or a flat line, whatever the optimiser says.
+BETA_LIMITS = (1e-4, 20.0)
+MU_LIMIT = 30.0
+MOST_POINTS = 2000
+
+
+class Interval(Schema):
+    """An end is null where the data do not bound it."""
+
+    low: float | None
+    high: float | None
+
+    @classmethod
+    def of(cls, low: float, high: float) -> Self:
+        return cls(low=low if math.isfinite(low) else None, high=high if math.isfinite(high) else None)
+
+    @classmethod
+    def around(cls, centre: float, half_width: float) -> Self:
+        return cls.of(centre - half_width, centre + half_width)
+
+    def exp(self) -> "Interval":
+        low, high = (None if end is None or end > 700 else math.exp(end) for end in (self.low, self.high))
+        return Interval(low=low, high=high)
+
+
+class Intervals(Schema):
+    mu: Interval
+    median: Interval
+    beta: Interval
+
+    @classmethod
+    def of(cls, mu: Interval, beta: Interval) -> Self:
+        return cls(mu=mu, median=mu.exp(), beta=beta)
+
+    @classmethod
+    def wald(cls, curve: Lognormal, confidence: float) -> Self:
+        """From the curve's standard errors: symmetric in mu and in ln(beta)."""
+        errors = curve.uncertainty
+        if not isinstance(errors, Covariance):
+            return cls.of(Interval(low=None, high=None), Interval(low=None, high=None))
+        t = critical_value(confidence, errors.degrees_of_freedom)
+        beta = Interval.around(math.log(curve.beta), t * errors.beta_error / curve.beta).exp()
+        return cls.of(Interval.around(curve.mu, t * errors.mu_error), beta)
+
+
+class Points(Schema):
+    """The evidence, as probabilities to plot beside the curve."""
+
+    intensities: list[float]
+    probabilities: list[float]
+
+    @classmethod
+    def of(cls, x: Floats, probabilities: Floats) -> Self:
+        keep = thinned(len(x))
+        return cls(intensities=x[keep].tolist(), probabilities=probabilities[keep].tolist())
+
+    @classmethod
+    def of_counts(cls, x: Floats, trials: Floats, failures: Floats) -> Self:
+        """The fraction that failed at each level; very many levels are pooled into 40 bins."""
+        levels, bins = np.unique(x, return_inverse=True)
+        if len(levels) > 100:
+            bins = np.unique(bins * 40 // len(levels), return_inverse=True)[1]
+        totals = np.bincount(bins, trials)
+        if len(levels) > 100:
+            levels = np.exp(np.bincount(bins, trials * np.log(x)) / totals)
+        return cls.of(levels, np.bincount(bins, failures) / totals)
+
+
+class CurveBand(Schema):
+    """The curve and its pointwise confidence limits, over the range of the data."""
+
+    intensities: list[float]
+    probabilities: list[float]
+    lower: list[float]
+    upper: list[float]
+
+
+class StateReport(Schema):
+    name: str
+    median: float
+    mu: float
+    """ln(median)."""
+    beta: float
+    intervals: Intervals
+    band: CurveBand | None
+    points: Points
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        curve: Lognormal,
+        x: Floats,
+        confidence: float,
+        intervals: Intervals | None = None,
+        **fields: Any,
+    ) -> Self:
+        levels, band = np.geomspace(x.min(), x.max(), 50), None
+        if limits := curve.band(levels, confidence):
+            band = CurveBand(
+                intensities=levels.tolist(),
+                probabilities=curve.probability(levels).tolist(),
+                lower=limits[0].tolist(),
+                upper=limits[1].tolist(),
+            )
+        return cls(
+            name=name,
+            median=curve.median,
+            mu=curve.mu,
+            beta=curve.beta,
+            intervals=intervals or Intervals.wald(curve, confidence),
+            band=band,
+            **fields,
+        )
+
+
+def lognormal(
+    mu: float, beta: float, uncertainty: SampleSize | Floats | None = None, dof: float | None = None
+) -> Lognormal:
+    """The fitted curve, refused if it is degenerate. An array is the covariance of (mu, beta)."""
+    if not beta > BETA_LIMITS[0]:
+        raise NotIdentifiable("the data show no scatter, so the curve would be a step; add more varied data", "data")
+    unbounded = isinstance(uncertainty, np.ndarray) and not (np.abs(uncertainty) < 1e20).all()
+    if not (beta <= BETA_LIMITS[1] and abs(mu) < MU_LIMIT) or unbounded:
+        raise NotIdentifiable("damage hardly changes with intensity; add data over a wider range of it", "data")
+    known = Covariance.of(uncertainty, dof) if isinstance(uncertainty, np.ndarray) else uncertainty
+    return Lognormal(median=math.exp(mu), beta=beta, uncertainty=known)
+
+
+def extrapolation_notices(curves: dict[str, Lognormal], x: Floats) -> list[Notice]:
+    return [
+        Notice(
+            code="median_extrapolated",
+            message=f"The median of {name}, {curve.median:.4g}, lies outside the intensities of the data, "
+            f"{x.min():.4g} to {x.max():.4g}.",
+        )
+        for name, curve in curves.items()
+        if not x.min() <= curve.median <= x.max()
+    ]
+
+
+def misfit_notices(p_value: float | None) -> list[Notice]:
+    if p_value is None or p_value >= 0.01:
+        return []
+    message = (
+        f"The counts stray from the fitted curves by more than chance explains (p = {p_value:.2g}), "
+        "so the intervals are too narrow."
+    )
+    return [Notice(code="poor_fit", message=message)]
+
+
+def thinned(count: int) -> Ints:
+    """The indices of at most MOST_POINTS evenly spaced items."""
+    return np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(np.int64)

@@ -1,0 +1,1 @@
+"""Tables, and the roles that a fit or a job reads from them."""

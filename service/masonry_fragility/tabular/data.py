@@ -1,0 +1,168 @@
+"""The `data` of a request: columns sent in it, or a stored table. Either is read role by role."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Discriminator, Field, SkipValidation, Tag
+
+from masonry_fragility.errors import InvalidInput, blaming, listing, quoted
+from masonry_fragility.schema import LARGEST, SMALLEST, Bools, Floats, Name, Schema, by_shape
+from masonry_fragility.tabular.table import Cell, Column, Table, fold, label
+
+
+def _check_cell(cell: Any, field: str | None = None) -> Any:
+    if isinstance(cell, dict | list):
+        raise InvalidInput("must be a number, a text, true, false or null", field)
+    if isinstance(cell, int | float) and not abs(cell) < 2**63:
+        raise InvalidInput(f"must be a finite number of ordinary size, not {quoted(cell)}", field)
+    return cell
+
+
+def _check_cells(cells: list[Any]) -> list[Any]:
+    for index, cell in enumerate(cells):
+        if not (type(cell) is float and abs(cell) < LARGEST):
+            _check_cell(cell, f"[{index}]")
+    return cells
+
+
+# One pass of our own is quicker than a five-way union for every cell, and gives one error.
+Cells = Annotated[list[SkipValidation[Cell]], AfterValidator(_check_cells)]
+Wanted = Annotated[
+    Annotated[Cells, Tag("<list>")] | Annotated[SkipValidation[Cell], AfterValidator(_check_cell), Tag("<value>")],
+    Discriminator(by_shape()),
+]
+
+
+class TableReference(Schema):
+    table: Name
+    """The id of an uploaded table."""
+    columns: dict[Name, Name] = {}
+    """Role to column. A role that is not mapped takes the column of its own name, in any letter case."""
+    where: Annotated[dict[Name, Wanted], Field(max_length=20)] = {}
+    """Keep the rows whose column has this value, or one of these values."""
+
+
+DataSource = Annotated[
+    Annotated[TableReference, Tag("<table>")]
+    | Annotated[dict[Name, Cells], Field(min_length=1, max_length=100), Tag("<object>")],
+    Discriminator(by_shape(key="table")),
+    Field(description="A list of values for each role, or a reference to an uploaded table."),
+]
+
+
+class Rule(NamedTuple):
+    wording: str
+    holds: Callable[[Floats], Bools]
+
+
+FINITE = Rule("a number", lambda x: np.abs(x) <= LARGEST)
+POSITIVE = Rule("a positive number", lambda x: (x >= SMALLEST) & (x <= LARGEST))
+NON_NEGATIVE = Rule("a number, 0 or more", lambda x: (x >= 0) & (x <= LARGEST))
+COUNT = Rule("a whole number, 0 or more", lambda x: (x >= 0) & (x <= 1e12) & (x == np.floor(x)))
+POSITIVE_COUNT = Rule("a whole number, 1 or more", lambda x: COUNT.holds(x) & (x > 0))
+RATIO = Rule("a number from 0 to 1", lambda x: (x >= 0) & (x <= 1))
+
+_FLAGS = dict.fromkeys(["1", "true", "yes", "y", "x"], True) | dict.fromkeys(["0", "false", "no", "n"], False)
+
+
+class Data:
+    """Reads roles from a table. A refusal points at the cell: by index in a request, by row in a file."""
+
+    def __init__(self, table: Table, reference: TableReference | None = None) -> None:
+        self._table, self._reference = table, reference
+        self._mapping = {fold(role): name for role, name in reference.columns.items()} if reference else {}
+        self._asked: dict[str, str] = {}
+        self._rows = _select(table, reference.where) if reference and reference.where else None
+        self.lines = table.lines if self._rows is None else table.lines[self._rows]
+        if not len(self.lines):
+            raise InvalidInput("has no rows", "data")
+
+    @classmethod
+    def of(cls, source: TableReference | Mapping[str, list[Cell]], load: Callable[[str], Table]) -> "Data":
+        if not isinstance(source, TableReference):
+            return cls(Table.of(source))
+        with blaming("data.table"):
+            table = load(source.table)
+        return cls(table, source)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def has(self, role: str) -> bool:
+        self._asked[fold(role)] = role
+        return fold(role) in self._mapping or self._table.find(role, self._field(role)) is not None
+
+    def column(self, role: str) -> Column:
+        if not self.has(role) and self._reference is None:
+            raise InvalidInput("is required", self._field(role))
+        column = self._table.column(self._mapping.get(fold(role), role), self._field(role))
+        return column if self._rows is None else column.take(self._rows)
+
+    def numbers(self, role: str, rule: Rule, *, optional: bool = False) -> Floats:
+        """The role's values; with `optional`, NaN where one is missing."""
+        column = self.column(role)
+        good = rule.holds(column.numbers) | (optional & column.missing)
+        self.require(good, role, f"must be {rule.wording}")
+        return column.numbers
+
+    def labels(self, role: str, *, optional: bool = False) -> NDArray[np.str_]:
+        """The role's values as text; with `optional`, empty where one is missing."""
+        column = self.column(role)
+        texts = column.labels()
+        self.require(np.array([len(text) <= 100 for text in texts]), role, "must be at most 100 characters")
+        self.require(~column.missing | optional, role, "must have a value")
+        return np.where(column.missing, "", texts)
+
+    def flags(self, role: str) -> Bools:
+        """Yes or no; no where the value or the whole column is missing."""
+        if not self.has(role):
+            return np.zeros(len(self), dtype=bool)
+        values = self.column(role).values()
+        flags = [False if value is None else _FLAGS.get(fold(label(value))) for value in values]
+        self.require(np.array([flag is not None for flag in flags]), role, "must be true, false, 1 or 0")
+        return np.array(flags, dtype=bool)
+
+    def require(self, good: Bools, role: str, wording: str) -> None:
+        if good.all():
+            return
+        row, column, others = int(np.argmin(good)), self.column(role), np.count_nonzero(~good) - 1
+        cell = column.cell(row)
+        shown = "empty" if cell in (None, "") else quoted(cell)
+        message = f"{wording}, but is {shown}" + (f" ({others} more rows are refused too)" if others else "")
+        if self._reference is None:
+            raise InvalidInput(message, f"data.{column.name}[{row}]")
+        raise InvalidInput(f"row {self.lines[row]}, column {quoted(column.name)}: {message}", self._field(role))
+
+    def refuse_unknown_roles(self) -> None:
+        """Call after reading: a role that nothing asked for is most likely misspelt."""
+        given = self._reference.columns if self._reference else [c.name for c in self._table.columns]
+        for role in given:
+            if fold(role) not in self._asked:
+                raise InvalidInput(f"is not one of the roles {listing(self._asked.values(), 30)}", self._field(role))
+
+    def unused(self) -> list[str]:
+        """Call after reading: the columns that served no role and no filter."""
+        used = {fold(self._mapping.get(role, role)) for role in self._asked}
+        used |= set(map(fold, self._reference.where if self._reference else ()))
+        return [column.name for column in self._table.columns if fold(column.name) not in used]
+
+    def _field(self, role: str) -> str:
+        return f"data.columns.{role}" if self._reference else f"data.{role}"
+
+
+def _select(table: Table, where: Mapping[str, Any]) -> Bools:
+    keep = np.ones(len(table), dtype=bool)
+    for name, wanted in where.items():
+        field, choices = f"data.where.{name}", wanted if isinstance(wanted, list) else [wanted]
+        column = table.column(name, field)
+        texts = {fold(label(choice)) for choice in choices}
+        matches = np.array([fold(label(cell)) in texts for cell in column.cells], dtype=bool)[column.codes]
+        matches |= np.isin(column.numbers, [choice for choice in choices if type(choice) in (int, float)])
+        matches |= column.missing & (None in choices)
+        if not (keep & matches).any():
+            present = listing(quoted(cell) for cell in column.take(keep).cells)
+            raise InvalidInput(f"no row has {quoted(wanted)}; the column holds {present}", field)
+        keep &= matches
+    return keep

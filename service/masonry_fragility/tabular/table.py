@@ -1,0 +1,132 @@
+"""A table in memory. Each column keeps its distinct cells once, so a million rows stay small."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from masonry_fragility.errors import InvalidInput, listing, quoted
+from masonry_fragility.schema import Arrays, Bools, Floats
+
+Cell = bool | int | float | str | None
+
+# How people write "not observed".
+MISSING = frozenset({"", "n.d.", "n.d", "nd", "n/a", "n.a.", "na", "#n/a", "nan", "null", "-", "--", "–", "—"})
+
+
+def fold(name: str) -> str:
+    """Names and labels match in any letter case and with any spacing."""
+    return " ".join(name.casefold().split())
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and cell.strip().lower() in MISSING)
+
+
+def label(cell: Cell) -> str:
+    """A cell as text; a spreadsheet's 7.0 is the label 7."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    return "" if cell is None else str(cell)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: Sequence[Cell]
+    """The distinct cells, as written."""
+    cell_numbers: Floats
+    """The number in each of `cells`, or NaN."""
+    codes: NDArray[Any]
+    """For each row, the index of its cell."""
+
+    @classmethod
+    def of(cls, name: str, cells: Sequence[Cell]) -> Self:
+        numbers = [cell if type(cell) in (int, float) else math.nan for cell in cells]
+        return cls(name, cells, np.array(numbers, dtype=float), np.arange(len(cells)))
+
+    @cached_property
+    def numbers(self) -> Floats:
+        return self.cell_numbers.take(self.codes)
+
+    @cached_property
+    def missing(self) -> Bools:
+        absent = np.zeros(len(self.cells), dtype=bool)
+        texts = np.flatnonzero(np.isnan(self.cell_numbers))
+        absent[texts] = [is_missing(self.cells[index]) for index in texts.tolist()]
+        return absent.take(self.codes)
+
+    def cell(self, row: int) -> Cell:
+        return self.cells[int(self.codes[row])]
+
+    def labels(self) -> list[str]:
+        texts = [label(cell) for cell in self.cells]
+        return [texts[code] for code in self.codes.tolist()]
+
+    def values(self) -> list[Cell]:
+        """Each row's number where it has one, None where it is missing, and otherwise its text."""
+        rows = zip(self.codes.tolist(), self.numbers.tolist(), self.missing.tolist(), strict=True)
+        return [None if gone else self.cells[code] if math.isnan(n) else n for code, n, gone in rows]
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        cells = [self.cells[index] for index in used.tolist()]
+        return replace(self, cells=cells, cell_numbers=self.cell_numbers[used], codes=codes.astype(np.int32))
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[Column]
+    lines: NDArray[Any]
+    """Each row's number in its file, as a spreadsheet shows it."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Sequence[Cell]]) -> Self:
+        """A table from the columns of a request's `data`."""
+        first, count = next(((name, len(cells)) for name, cells in columns.items()), ("", 0))
+        for name, cells in columns.items():
+            if len(cells) != count:
+                raise InvalidInput(f"has {len(cells)} values, but {first} has {count}", f"data.{name}")
+        return cls([Column.of(name, cells) for name, cells in columns.items()], np.arange(1, count + 1))
+
+    def find(self, name: str, field: str) -> Column | None:
+        matches = [column for column in self.columns if column.name == name] or [
+            column for column in self.columns if fold(column.name) == fold(name)
+        ]
+        if len(matches) > 1:
+            names = listing(quoted(column.name) for column in matches)
+            raise InvalidInput(f"{quoted(name)} could be any of the columns {names}; spell it exactly", field)
+        return matches[0] if matches else None
+
+    def column(self, name: str, field: str) -> Column:
+        if (column := self.find(name, field)) is None:
+            names = listing((quoted(column.name) for column in self.columns), 30)
+            raise InvalidInput(f"the table has no column {quoted(name)}; it has {names}", field)
+        return column
+
+    def take(self, rows: slice) -> Self:
+        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
+
+    def to_arrays(self) -> Arrays:
+        arrays: Arrays = {"lines": self.lines}
+        for index, column in enumerate(self.columns):
+            arrays[f"cells{index}"] = np.frombuffer(orjson.dumps([column.name, column.cells]), np.uint8)
+            arrays[f"numbers{index}"], arrays[f"codes{index}"] = column.cell_numbers, column.codes
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        columns: list[Column] = []
+        while (cells := arrays.get(f"cells{len(columns)}")) is not None:
+            name, distinct = orjson.loads(cells.tobytes())
+            index = len(columns)
+            columns.append(Column(name, distinct, arrays[f"numbers{index}"], arrays[f"codes{index}"]))
+        return cls(columns, arrays["lines"])
