@@ -1,0 +1,1 @@
+"""Bytes in, bytes out: tables, accelerograms, and the files of loss platforms."""

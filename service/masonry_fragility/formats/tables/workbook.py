@@ -1,0 +1,103 @@
+"""The rows of one sheet of an XLSX or XLS workbook."""
+
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from masonry_fragility.errors import InvalidInput, LimitExceeded, listing, quoted
+from masonry_fragility.formats import archives
+from masonry_fragility.formats.tables.delimited import too_many_rows
+from masonry_fragility.formats.tables.layout import MOST_COLUMNS, Row
+from masonry_fragility.formats.tables.report import Reading
+from masonry_fragility.settings import MIB
+from masonry_fragility.tabular.table import fold
+
+_OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_READER = Path(__file__).with_name("workbook_process.py")
+_ERROR_CELL = re.compile(rb"<c [^<>]{0,80}t=\"e\"[^<>]{0,80}>")
+_NO_RESULT = re.compile(rb"<c [^<>]{0,160}><f[^<>]{0,200}>[^<>]{0,2000}</f>(?:<v ?/>|<v></v>)?</c>")
+
+
+def is_workbook(content: bytes) -> bool:
+    return archives.is_zip(content) or content.startswith(_OLE)
+
+
+def rows(content: bytes, reading: Reading) -> Iterator[Row]:
+    size = _inspect(content, reading) if archives.is_zip(content) else 10 * len(content)
+    sheets = _run(content, size)[0]
+    chosen = _choose(sheets, reading)
+    if chosen["rows"] > 2 * reading.limits.max_rows + 1000:
+        raise too_many_rows(reading)
+    if chosen["columns"] > MOST_COLUMNS:
+        raise LimitExceeded(f"has more than {MOST_COLUMNS} columns", "file")
+    reading.found |= {"format": "workbook", "sheet": chosen["name"]}
+    for number, line in enumerate(_run(content, size, sheets.index(chosen))[1], start=1):
+        yield Row(number, orjson.loads(line))
+
+
+def _inspect(content: bytes, reading: Reading) -> int:
+    """The unpacked size. Also finds the cells that the reader gives as empty although they are not."""
+    with archives.opened(content, reading.limits.max_unpacked_bytes, "file") as archive:
+        valueless: dict[str, None] = {}
+        for member in archive.infolist():
+            with archive.open(member) as stream:
+                while block := stream.read(4 * MIB):
+                    if member.filename.startswith("xl/worksheets/") and len(valueless) < 100:
+                        cells = b"".join(_ERROR_CELL.findall(block) + _NO_RESULT.findall(block))
+                        valueless |= dict.fromkeys(place.decode() for place in re.findall(rb' r="(\w+)"', cells))
+        if valueless:
+            message = (
+                f"In some sheet the cells {listing(valueless)} hold an error, or a formula that was never "
+                "calculated. They read as empty."
+            )
+            reading.warn("cells_without_value", message)
+        return archives.unpacked_size(archive)
+
+
+def _run(content: bytes, size: int, sheet: int | None = None) -> tuple[list[dict[str, Any]], list[bytes]]:
+    """Read in a process of its own, with memory in proportion to the file.
+
+    The reader lays a sheet out densely, and aborts its process if it cannot: a workbook of two cells,
+    in opposite corners, would otherwise end the service.
+    """
+    command = [sys.executable, "-P", str(_READER), str(300 * MIB + 6 * size), *([] if sheet is None else [str(sheet)])]
+    try:
+        done = subprocess.run(command, input=content, capture_output=True, timeout=600, check=False)
+    except subprocess.TimeoutExpired:
+        raise LimitExceeded("takes too long to read; save the sheet as CSV", "file") from None
+    if b"memory" in done.stderr.lower():
+        raise LimitExceeded("has cells so far apart that the sheet is too large; save the data as CSV", "file")
+    if done.returncode:
+        raise InvalidInput(
+            "is not a readable workbook: it is damaged, protected by a password, or another kind of file", "file"
+        )
+    sheets, *lines = done.stdout.splitlines()
+    return orjson.loads(sheets), lines
+
+
+def _choose(sheets: list[dict[str, Any]], reading: Reading) -> dict[str, Any]:
+    names = listing(quoted(sheet["name"]) for sheet in sheets)
+    if (wanted := reading.options.sheet) is not None:
+        by_name = [sheet for sheet in sheets if fold(sheet["name"]) == fold(wanted)]
+        by_position = [sheet for position, sheet in enumerate(sheets, start=1) if str(position) == wanted]
+        if not by_name + by_position:
+            raise InvalidInput(f"the workbook has no sheet {quoted(wanted)}; it has {names}", "sheet")
+        return (by_name + by_position)[0]
+    filled = [sheet for sheet in sheets if sheet["rows"]]
+    candidates = [sheet for sheet in filled if sheet["visible"] and sheet["numbers"]] or filled
+    if not filled:
+        raise InvalidInput("is empty", "file")
+    if len(candidates) > 1:
+        raise InvalidInput(f"several sheets hold data; set sheet to one of {names}", "sheet", code="ambiguous_file")
+    if len(filled) > 1:
+        message = (
+            f"Of the sheets {names}, {quoted(candidates[0]['name'])} was read: "
+            "the others are hidden or hold no numbers."
+        )
+        reading.warn("sheet_chosen", message)
+    return candidates[0]
