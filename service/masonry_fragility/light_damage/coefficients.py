@@ -1,0 +1,159 @@
+"""A set of coefficients for the damage function and its error term, and the two sets that ship."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import cache, cached_property
+from importlib.resources import files
+from itertools import product
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from masonry_fragility.curves.model import Range
+from masonry_fragility.errors import InvalidInput, listing
+from masonry_fragility.light_damage.wall import BY_PGV, Slot
+from masonry_fragility.schema import Floats, Notice, Schema
+
+# In the order of the kernels' rows: index = 8·soil + 4·facade + 2·motion + far.
+COMBINATIONS = list(product("AB", "AB", ("ZN", "ZF", "WN", "WF")))
+
+
+class ErrorTerm(Schema):
+    """ε ~ GEV(k, σ, μ) at a PGV of v. The defaults are the study's.
+
+    k = exp(−shape_decay·v); σ = scale·exp(scale_growth·v) − scale_dip·exp(−scale_dip_decay·v);
+    μ = location·(1 − v^location_power).
+    """
+
+    shape_decay: float = 0.239
+    scale: float = 0.168
+    scale_growth: float = 0.008
+    scale_dip: float = 0.202
+    scale_dip_decay: float = 0.255
+    location: float = 0.010
+    location_power: float = 0.678
+
+    def array(self) -> Floats:
+        return np.array([value for _, value in self])
+
+
+class Combination(Schema):
+    soil: Literal["A", "B"]
+    facade: Literal["A", "B"]
+    record: Literal["ZN", "ZF", "WN", "WF"]
+    a: list[float]
+    """a1 to a11."""
+    n: int | None = None
+    """The results that it was fitted to."""
+    mean_absolute_residual: float
+    residual_sd: float
+
+
+class Coverage(Schema):
+    """What the results behind every combination span."""
+
+    pgv: Range
+    initial_psi: Range
+    strength: Range
+    events: Range
+
+
+class Citation(Schema):
+    """Which coefficients an answer rests on."""
+
+    id: str
+    name: str
+    sha256: str
+    """Of the numbers themselves: equal digests give equal answers."""
+
+
+class DamageFunction(NamedTuple):
+    """A set as the kernels take it."""
+
+    a: Floats
+    error: Floats
+    strength_rule: Floats
+    """Nodes and weights on [−1, 1] for the integral over strength."""
+
+
+class CoefficientSet(Schema):
+    id: str
+    name: str
+    combinations: list[Combination]
+    error_term: ErrorTerm
+    coverage: Coverage | None
+    """Null for the built-in sets, which hold over the study's whole range."""
+    notes: list[str]
+
+    @cached_property
+    def function(self) -> DamageFunction:
+        a = np.full((len(COMBINATIONS), 11), np.nan)
+        for row in self.combinations:
+            a[COMBINATIONS.index((row.soil, row.facade, row.record))] = row.a
+        # Negative coefficients bring poles, and at a pole the integrand jumps.
+        return DamageFunction(a, self.error_term.array(), gauss_panels(256 if (a < 0).any() else 12, 8))
+
+    @cached_property
+    def citation(self) -> Citation:
+        numbers = np.nan_to_num(np.append(self.function.a, self.function.error), nan=0.0).astype("<f8")
+        return Citation(id=self.id, name=self.name, sha256=hashlib.sha256(numbers.tobytes()).hexdigest())
+
+    def notices(self, highest_psi: float) -> list[Notice]:
+        notices = []
+        if self.id == "printed":
+            notices.append(Notice(code="printed_coefficients", message=self.notes[0]))
+        if self.coverage is None and highest_psi >= 2:
+            message = (
+                "For Psi of 2 or more these coefficients give lower probabilities than the study's Table 11, "
+                "mostly about half of its figures."
+            )
+            notices.append(Notice(code="below_published_probabilities", message=message))
+        return notices
+
+    def check(self, wall: list[float], pgv: tuple[float, float], initial_psi: tuple[float, float]) -> list[Notice]:
+        """Refuse what a user's set says nothing about, and warn where it extrapolates."""
+        if self.coverage is None:
+            return []
+        self._require_combinations(wall)
+        spread = wall[Slot.STRENGTH_SD] * wall[Slot.STRENGTH_CUT]
+        asked = {
+            "pgv": pgv,
+            "initial_psi": initial_psi,
+            "strength": (wall[Slot.STRENGTH] - spread, wall[Slot.STRENGTH] + spread),
+            "events": (wall[Slot.EVENTS], wall[Slot.EVENTS]),
+        }
+        beyond = []
+        for name, (low, high) in asked.items():
+            covered: Range = getattr(self.coverage, name)
+            if covered.low - 1e-9 <= low and high <= covered.high + 1e-9:
+                continue
+            if covered.low == covered.high:
+                message = f"were fitted at one {name}, {covered.low:g}, and say nothing of another; fix it at that"
+                raise InvalidInput(message, "coefficients")
+            beyond.append(f"{name} ({covered})")
+        message = f"The answer extrapolates the results behind the coefficients in {listing(beyond)}."
+        return [Notice(code="outside_fitted_range", message=message)] if beyond else []
+
+    def _require_combinations(self, wall: list[float]) -> None:
+        chances = [0.5 if p == BY_PGV else p for p in wall[: Slot.NEAR + 1]]
+        needed = [all(parts) for parts in product(*((p > 0, p < 1) for p in chances))]
+        rows = zip(COMBINATIONS, needed, self.function.a[:, 0], strict=True)
+        if absent := ["-".join(name) for name, used, a1 in rows if used and np.isnan(a1)]:
+            message = f"have no row for {listing(absent, 4)} (soil-facade-record); say in wall which case it is"
+            raise InvalidInput(message, "coefficients")
+
+
+def gauss_panels(panels: int, order: int) -> Floats:
+    """A composite Gauss-Legendre rule on [−1, 1]: a row of nodes and a row of weights."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    centres = (2 * np.arange(panels) + 1) / panels - 1
+    return np.array([(centres[:, None] + nodes / panels).ravel(), np.tile(weights / panels, panels)])
+
+
+@cache
+def built_in() -> Mapping[str, CoefficientSet]:
+    folder = files(__package__)
+    return {
+        name: CoefficientSet.model_validate_json(folder.joinpath(f"{name}.json").read_bytes())
+        for name in ("refit", "printed")
+    }

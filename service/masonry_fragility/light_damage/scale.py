@@ -1,0 +1,74 @@
+"""The damage measure Ψ: from cracks, and in words."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from masonry_fragility.schema import Float, Notice, Positive, Schema, example
+
+VISIBLE, SCALE_END = 1.0, 3.0
+Psi = Annotated[Float, Field(ge=0, le=10)]
+InitialPsi = Annotated[Float, Field(ge=0, le=1.5, description="Ψ0, the damage before the event.")]
+
+# The study's Table 6.
+_LEVELS = [
+    (SCALE_END, "no longer light damage", "DS2 or higher"),
+    (2.5, "severe light damage", "DS1 or DS2"),
+    (2.0, "easily observable light damage", "DS1"),
+    (VISIBLE, "visible light damage", "DS1"),
+    (1e-300, "invisible damage", "DS0"),
+    (0.0, "no damage", "DS0"),
+]
+
+
+class Crack(Schema):
+    width: Annotated[Float, Field(ge=1e-6, le=100)]
+    """In mm."""
+    length: Positive
+    """In any one unit for all the cracks: lengths only weigh the widths."""
+
+
+Cracks = Annotated[list[Crack], Field(max_length=10_000)]
+
+
+class PsiRequest(Schema):
+    model_config = example({"cracks": [{"width": 0.4, "length": 900}, {"width": 0.2, "length": 450}]})
+
+    cracks: Cracks
+    """All the cracks of one wall."""
+
+
+class Damage(Schema):
+    psi: float
+    description: str
+    damage_state: str
+    """On the European Macroseismic Scale."""
+
+
+class PsiResult(Damage):
+    warnings: list[Notice]
+
+
+def psi_of(cracks: list[Crack]) -> float:
+    """Ψ = 2·n^0.15·c^0.3, with c the widths' mean weighted by crack area (Korswagen 2024)."""
+    if not cracks:
+        return 0.0
+    width = sum(c.width**2 * c.length for c in cracks) / sum(c.width * c.length for c in cracks)
+    return float(2 * len(cracks) ** 0.15 * width**0.3)
+
+
+def describe(psi: float) -> Damage:
+    description, state = next(words for least, *words in _LEVELS if psi >= least)
+    return Damage(psi=psi, description=description, damage_state=state)
+
+
+def measure(request: PsiRequest) -> PsiResult:
+    psi = psi_of(request.cracks)
+    return PsiResult(**dict(describe(psi)), warnings=scale_notices(psi))
+
+
+def scale_notices(psi: float) -> list[Notice]:
+    if psi <= SCALE_END:
+        return []
+    message = f"Psi of {psi:.3g} is beyond the scale, which ends at 3: such damage needs another measure."
+    return [Notice(code="beyond_scale", message=message)]

@@ -1,0 +1,95 @@
+"""What is known of a wall, and the population that the rest is drawn from."""
+
+from enum import IntEnum
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from masonry_fragility.errors import InvalidInput
+from masonry_fragility.schema import Float, Integer, Probability, Schema
+
+WEAKEST, STRONGEST = 0.4, 1.6
+Strength = Annotated[Float, Field(ge=WEAKEST, le=STRONGEST)]
+
+
+class Slot(IntEnum):
+    """The places in the row of numbers that stands for a wall in the kernels."""
+
+    SOIL_A = 0
+    FACADE_A = 1
+    MOTION_Z = 2
+    NEAR = 3
+    STRENGTH = 4
+    STRENGTH_SD = 5
+    STRENGTH_CUT = 6
+    EVENTS = 7
+
+
+# In Slot.NEAR: the probability follows from the PGV.
+BY_PGV = -1.0
+
+
+class Population(Schema):
+    """How whatever the wall leaves open is distributed. The defaults are the study's."""
+
+    soil_a: Probability = 0.95
+    facade_a: Probability = 0.5
+    motion_z: Probability = 0.5
+    near: Probability | None = None
+    """Null: min(1, 0.1 + 0.8·ln PGV / ln 35)."""
+    strength_mean: Strength = 1.0
+    strength_sd: Annotated[Float, Field(ge=0, le=1)] = 0.3
+    strength_cut: Annotated[Float, Field(ge=0.1, le=4)] = 2.0
+    """The normal distribution of strength is cut this many standard deviations either side."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = (self.strength_mean + side * self.strength_cut * self.strength_sd for side in (-1, 1))
+        if low < WEAKEST - 1e-9 or high > STRONGEST + 1e-9:
+            message = f"gives strengths from {low:.3g} to {high:.3g}, but the model holds for 0.4 to 1.6"
+            raise InvalidInput(message, "strength_sd")
+        return self
+
+
+class KnownWall(Schema):
+    """Whatever is left null is integrated out over the population."""
+
+    soil: Literal["A", "B"] | None = None
+    """A is stiff, B soft."""
+    facade: Literal["A", "B"] | None = None
+    """A has a window, B has none."""
+    motion: Literal["Z", "W"] | None = None
+    """Which of the study's two earthquakes the shaking is like: Zeerijp or Westerwijtwerd."""
+    distance: Literal["near", "far"] | None = None
+    strength: Strength | None = None
+    """The masonry's tensile strength, relative to the study's standard."""
+    events: Annotated[Integer, Field(ge=1, le=8)] = 1
+    """How many identical earthquakes."""
+
+    def row(self, population: Population) -> list[float]:
+        near = BY_PGV if population.near is None else population.near
+        return [
+            population.soil_a if self.soil is None else float(self.soil == "A"),
+            population.facade_a if self.facade is None else float(self.facade == "A"),
+            population.motion_z if self.motion is None else float(self.motion == "Z"),
+            near if self.distance is None else float(self.distance == "near"),
+            self.strength or population.strength_mean,
+            0.0 if self.strength else population.strength_sd,
+            population.strength_cut,
+            self.events,
+        ]
+
+    def assumptions(self, population: Population) -> list[str]:
+        p = population
+        near = "min(1, 0.1 + 0.8 ln PGV / ln 35)" if p.near is None else f"{p.near:g}"
+        open_questions = {
+            "soil": f"The soil is not known: stiff (A) with probability {p.soil_a:g}, else soft (B).",
+            "facade": f"The facade is not known: with a window (A) with probability {p.facade_a:g}.",
+            "motion": f"The motion is like Zeerijp's with probability {p.motion_z:g}, else Westerwijtwerd's.",
+            "distance": f"The motion is that of a near earthquake with probability {near}, else of a far one.",
+            "strength": f"The relative strength is not known: normal, mean {p.strength_mean:g}, standard "
+            f"deviation {p.strength_sd:g}, cut at {p.strength_cut:g} standard deviations.",
+        }
+        events = "one earthquake" if self.events == 1 else f"{self.events} identical earthquakes"
+        unknown = [words for field, words in open_questions.items() if getattr(self, field) is None]
+        return [*unknown, f"The wall went through {events}."]
