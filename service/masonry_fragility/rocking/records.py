@@ -1,0 +1,131 @@
+"""Accelerograms, and what is reported of them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.integrate import cumulative_trapezoid
+
+from masonry_fragility.curves.intensity import ACCELERATION, GRAVITY
+from masonry_fragility.errors import InvalidInput, LimitExceeded
+from masonry_fragility.rocking.spectrum import peak_responses
+from masonry_fragility.schema import Arrays, Float, Floats, Notice, Schema
+
+AccelerationUnit = Literal["g", "m/s2", "cm/s2"]
+SHORTEST_STEP, LONGEST_STEP = 1e-4, 0.1
+MOST_SAMPLES, MOST_RECORDS = 1_000_000, 2000
+HIGHEST_PGA = 10.0
+PERIODS = [0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0]
+Pga = Annotated[Float, Field(ge=1e-4, le=HIGHEST_PGA, description="In g.")]
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    dt: float
+    acceleration: Floats
+    """Of the ground, in g."""
+
+    @classmethod
+    def checked(cls, name: str, dt: float, values: Floats, unit: str) -> "Record":
+        if not SHORTEST_STEP <= dt <= LONGEST_STEP:
+            raise InvalidInput(f"has a time step of {dt:g} s; it must be from {SHORTEST_STEP:g} to {LONGEST_STEP:g} s")
+        if not 2 <= len(values) <= MOST_SAMPLES:
+            raise InvalidInput(f"has {len(values)} samples; it must have from 2 to {MOST_SAMPLES:,}")
+        record = cls(name, dt, values * (ACCELERATION[unit] / ACCELERATION["g"]))
+        if not record.pga <= HIGHEST_PGA:
+            raise InvalidInput(f"has a peak of {record.pga:.4g} g if its unit is {unit}, which no earthquake gives")
+        return record
+
+    @property
+    def pga(self) -> float:
+        return float(np.abs(self.acceleration).max())
+
+    def scales(self, pgas: list[float] | None) -> Floats:
+        """The factors that bring it to these PGAs; without any, it stays as recorded."""
+        if pgas and self.pga < 1e-9:
+            raise InvalidInput("the record has no motion, so it cannot be scaled", "pga")
+        return np.array(pgas) / self.pga if pgas else np.ones(1)
+
+
+class Spectrum(Schema):
+    damping: float
+    periods: list[float]
+    """In s."""
+    sa: list[float]
+    """The peak absolute acceleration, in g."""
+    sd: list[float]
+    """The peak relative displacement, in m."""
+
+    @classmethod
+    def of(cls, record: Record, periods: list[float], damping: float) -> "Spectrum":
+        sa, sd = peak_responses(record.acceleration, record.dt, np.array(periods), damping)
+        return cls(damping=damping, periods=periods, sa=sa.tolist(), sd=(sd * GRAVITY).tolist())
+
+
+class RecordSummary(Schema):
+    name: str
+    dt: float
+    """In s."""
+    samples: int
+    duration: float
+    """In s, from the first sample to the last."""
+    significant_duration: float
+    """In s, from 5% to 95% of the Arias intensity."""
+    pga: float
+    """In g."""
+    pgv: float
+    """In cm/s, from the record as it is, without baseline correction."""
+    spectrum: Spectrum
+
+    @classmethod
+    def of(cls, record: Record) -> "RecordSummary":
+        a, dt = record.acceleration, record.dt
+        arias = np.cumsum(a**2)
+        start, end = np.searchsorted(arias, [0.05 * arias[-1], 0.95 * arias[-1]])
+        return cls(
+            name=record.name,
+            dt=dt,
+            samples=len(a),
+            duration=(len(a) - 1) * dt,
+            significant_duration=(end - start) * dt,
+            pga=record.pga,
+            pgv=np.abs(cumulative_trapezoid(a, dx=dt)).max() * ACCELERATION["g"],
+            spectrum=Spectrum.of(record, PERIODS, 0.05),
+        )
+
+
+class RecordSet(Schema):
+    id: str
+    name: str
+    created_at: datetime | None
+    """Null for a built-in set."""
+    records: list[RecordSummary]
+    warnings: list[Notice]
+    """Every result that uses the set repeats them."""
+
+
+class NamedSpectrum(Spectrum):
+    name: str
+
+
+class Spectra(Schema):
+    spectra: list[NamedSpectrum]
+    warnings: list[Notice]
+
+
+def spectra(summary: RecordSet, records: list[Record], periods: list[float], damping: float) -> Spectra:
+    if len(periods) * sum(len(record.acceleration) for record in records) > 1e9:
+        raise LimitExceeded("are too many for so large a set; ask for fewer at a time", "periods")
+    items = [NamedSpectrum(name=record.name, **dict(Spectrum.of(record, periods, damping))) for record in records]
+    return Spectra(spectra=items, warnings=summary.warnings)
+
+
+def records_to_arrays(records: list[Record]) -> Arrays:
+    return {f"record{index}": record.acceleration for index, record in enumerate(records)}
+
+
+def records_from_arrays(summary: RecordSet, arrays: Arrays) -> list[Record]:
+    return [Record(about.name, about.dt, arrays[f"record{index}"]) for index, about in enumerate(summary.records)]
