@@ -1,0 +1,1 @@
+"""Masonry infills under in-plane drift (Chiozzi and Miranda 2017)."""
