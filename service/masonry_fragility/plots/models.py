@@ -1,0 +1,96 @@
+"""A model's curves, or its surfaces."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from masonry_fragility.curves.curve import PlainCurve
+from masonry_fragility.curves.evaluation import band, exceedance
+from masonry_fragility.curves.model import Covariate, Model, Range
+from masonry_fragility.errors import InvalidInput
+from masonry_fragility.plots.canvas import (
+    Drawing,
+    axis_label,
+    colour,
+    legend_beside,
+    line,
+    probability_axes,
+    title,
+    words,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_model(model: Model, covariate: float | None = None, confidence: float = 0.9) -> Drawing:
+    def draw(figure: "Figure") -> None:
+        if model.covariate and covariate is None:
+            title(figure, model.name)
+            draw_surface(figure.subplots(), model, model.covariate)
+            return
+        title(
+            figure, model.name + (f", at {covariate_label(model.covariate)} = {covariate:g}" if model.covariate else "")
+        )
+        axes = figure.subplots()
+        draw_curves(axes, model, model.curves(covariate), confidence)
+        legend_beside(axes)
+
+    return draw
+
+
+def extent(model: Model, curves: list[PlainCurve]) -> float:
+    """Far enough to show the heaviest state's rise, but not much beyond the valid range."""
+    top = curves[-1].probability(np.array([1e300]))
+    end = float(curves[-1].intensity(0.97 * top)[0]) or 1.0
+    valid = model.valid_range
+    return min(end, 1.5 * valid.high) if valid and valid.high else min(end, 1e15)
+
+
+def draw_curves(
+    axes: "Axes", model: Model, curves: list[PlainCurve], confidence: float, end: float | None = None
+) -> None:
+    end = end or extent(model, curves)
+    x = end * np.linspace(0, 1, 500) ** 1.5
+    table, limits = exceedance(curves, x), band(curves, x, confidence)
+    for index, name in enumerate(model.state_names):
+        axes.plot(x, table[:, index], label=words(name, 28), **line(index))
+        if limits:
+            axes.fill_between(
+                x, limits.lower[:, index], limits.upper[:, index], color=colour(index), alpha=0.18, linewidth=0
+            )
+    if limits:
+        axes.fill_between([], [], color="grey", alpha=0.3, linewidth=0, label=f"{100 * confidence:g}% confidence")
+    if (valid := model.valid_range) and valid.high < end:
+        axes.axvspan(
+            valid.high,
+            end,
+            facecolor="none",
+            edgecolor="#D0D0D0",
+            hatch="//",
+            linewidth=0,
+            label="Extrapolated",
+            zorder=0,
+        )
+    probability_axes(axes, axis_label(model.intensity), end)
+
+
+def covariate_label(covariate: Covariate) -> str:
+    return words(covariate.name) + (f" [{words(covariate.unit, 12)}]" if covariate.unit else "")
+
+
+def draw_surface(axes: "Axes", model: Model, covariate: Covariate) -> None:
+    """The heaviest state's probability, over intensity and covariate."""
+    valid: Range | None = covariate.valid_range
+    if valid is None or valid.low == valid.high:
+        raise InvalidInput("is required, as the surface has no range of its covariate to be drawn over", "covariate")
+    values = np.linspace(valid.low, valid.high, 60)
+    cuts = [model.curves(value) for value in values]
+    x = np.linspace(0, max(extent(model, cuts[0]), extent(model, cuts[-1])), 200)
+    table = np.array([curves[-1].probability(x) for curves in cuts])
+    filled = axes.contourf(x, values, table, levels=np.linspace(0, 1, 11), cmap="cividis")
+    label = f"Probability of reaching {words(model.states[-1].name, 20)}"
+    axes.figure.colorbar(filled, ax=axes, label=label)
+    axes.set(xlabel=axis_label(model.intensity), ylabel=covariate_label(covariate))
+    axes.grid(visible=False)

@@ -1,0 +1,64 @@
+"""Fit once: the same owner, values, options and version of a method give the stored fit again."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from masonry_fragility.curves.model import Model, Source
+from masonry_fragility.fitting.method import Fit, FitRequest, GroupModel, Method, fingerprint
+from masonry_fragility.light_damage import regression
+from masonry_fragility.light_damage.coefficients import CoefficientSet
+from masonry_fragility.store.paging import new_id
+from masonry_fragility.store.workspace import Workspace
+
+
+def cached_fit(workspace: Workspace, method: Method[Any, Any], request: FitRequest) -> Fit[Any]:
+    data = workspace.data(request.data)
+    values = method.read(request, data)
+    data.refuse_unknown_roles()
+    key = fingerprint(method.name, method.version, request, values)
+    # Of two requests that arrive at once, the unique key lets one insert; the other goes round again.
+    while (fit := workspace.fits.with_key(key)) is None:
+        fitted, id = method.fit(request, values), new_id("fit")
+        fit = Fit[Any](
+            id=id,
+            method=method.name,
+            created_at=datetime.now(UTC),
+            cached=False,
+            model=_adopt(fitted.model, id),
+            groups=[GroupModel(name=name, model=_adopt(model, id)) for name, model in fitted.groups.items()],
+            statistics=fitted.statistics,
+            warnings=fitted.warnings,
+        )
+        with workspace.database.write() as connection:
+            if workspace.fits.insert(connection, fit, key):
+                for model in _models(fit):
+                    workspace.models.insert(connection, model)
+                return fit
+    # A model may have been deleted since; the answer must name only models that exist.
+    if deleted := workspace.models.absent(_models(fit)):
+        with workspace.database.write() as connection:
+            for model in deleted:
+                workspace.models.insert(connection, model)
+    return fit.model_copy(update={"cached": True})
+
+
+def cached_coefficients(workspace: Workspace, request: regression.CoefficientsRequest) -> tuple[CoefficientSet, bool]:
+    """The stored set, and whether it came from the cache."""
+    data = workspace.data(request.data)
+    values = regression.read(data)
+    data.refuse_unknown_roles()
+    key = fingerprint("coefficients", regression.VERSION, request, values)
+    while (stored := workspace.coefficient_sets.with_key(key)) is None:
+        fitted = regression.fit(request, values).model_copy(update={"id": new_id("coefficients")})
+        with workspace.database.write() as connection:
+            if workspace.coefficient_sets.insert(connection, fitted, key):
+                return fitted, False
+    return stored, True
+
+
+def _adopt(model: Model, fit_id: str) -> Model:
+    return model.model_copy(update={"id": new_id("model"), "source": Source(kind="fit", reference=fit_id)})
+
+
+def _models(fit: Fit[Any]) -> list[Model]:
+    return [fit.model, *(group.model for group in fit.groups)]

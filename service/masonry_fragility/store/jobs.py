@@ -1,0 +1,171 @@
+"""Jobs as their owner sees them: accepted, watched, cancelled, collected and deleted."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from masonry_fragility.errors import Conflict, JobFailed, NotFound, TooManyJobs, quoted
+from masonry_fragility.schema import Schema
+from masonry_fragility.store.database import Database
+from masonry_fragility.store.paging import Page, Paging, is_id, new_id, page
+from masonry_fragility.store.schema import job_chunks, job_data, job_totals, jobs
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ACTIVE = ("queued", "running")
+
+
+class Job(Schema):
+    id: str
+    kind: str
+    status: Status
+    progress: float
+    """From 0 to 1: the share of the job's chunks whose results are stored."""
+    seed: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    error: str | None
+    """Why the job failed."""
+
+    @property
+    def active(self) -> bool:
+        return self.status in ACTIVE
+
+
+@dataclass(frozen=True)
+class NewJob:
+    kind: str
+    seed: int
+    request: str
+    shared: bytes
+    chunks: Sequence[bytes]
+
+
+class JobShelf:
+    def __init__(self, database: Database, owner: str) -> None:
+        self.database, self.owner = database, owner
+        self._mine = jobs.select().where(jobs.c.owner == owner)
+
+    def get(self, id: str) -> Job:
+        if is_id(id):
+            with self.database.read() as connection:
+                if row := connection.execute(self._mine.where(jobs.c.id == id)).first():
+                    return _job(row)
+        raise NotFound(f"there is no job {quoted(id)}", "id")
+
+    def page(self, paging: Paging, status: Status | None = None) -> Page[Job]:
+        with self.database.read() as connection:
+            query = self._mine.where(jobs.c.status == status) if status else self._mine
+            return page(connection, query, jobs.c.seq, paging, _job)
+
+    def repeated(self, connection: sa.Connection, key: str | None, request_hash: str, most: int) -> Job | None:
+        """The job that this idempotency key already made. If there is none, a new one must have room."""
+        if key and (row := connection.execute(self._mine.where(jobs.c.key == key)).first()):
+            if row.request_hash != request_hash:
+                message = f"was already used for another request, which made {row.id}"
+                raise Conflict(message, "Idempotency-Key", code="idempotency_key_reused")
+            return _job(row)
+        active = sa.select(sa.func.count()).where(jobs.c.owner == self.owner, jobs.c.status.in_(ACTIVE))
+        if (connection.scalar(active) or 0) >= most:
+            raise TooManyJobs(
+                f"you have {most} unfinished jobs, the limit (FRAGILITY_MAX_QUEUED_JOBS); wait or cancel one"
+            )
+        return None
+
+    def accept(
+        self,
+        new: NewJob,
+        key: str | None,
+        request_hash: str,
+        most: int,
+        enqueue: Callable[[sa.Connection, str], object],
+    ) -> Job:
+        """Store the job and enqueue it in one transaction, so that neither exists without the other."""
+        id = new_id("job")
+        with self.database.write(lock=f"jobs of {self.owner}") as connection:
+            if earlier := self.repeated(connection, key, request_hash, most):
+                return earlier
+            values = {"id": id, "owner": self.owner, "key": key, "request_hash": request_hash, "kind": new.kind}
+            values |= {"status": "queued"}
+            row = connection.execute(
+                jobs.insert()
+                .values(**values, seed=new.seed, chunks=len(new.chunks), chunks_done=0, created_at=datetime.now(UTC))
+                .returning(jobs)
+            ).one()
+            connection.execute(job_data.insert().values(job_id=id, request=new.request, shared=new.shared))
+            inputs = enumerate([*new.chunks, None])
+            connection.execute(
+                job_chunks.insert(), [{"job_id": id, "position": i, "tries": 0, "input": x} for i, x in inputs]
+            )
+            enqueue(connection, id)
+        return _job(row)
+
+    def cancel(self, id: str) -> Job:
+        self.get(id)
+        with self.database.write() as connection:
+            close_job(self.database, connection, id, "cancelled")
+        if (job := self.get(id)).status != "cancelled":
+            raise Conflict(f"the job has already {job.status}", "id", code="job_finished")
+        return job
+
+    def delete(self, id: str) -> None:
+        if self.get(id).active:
+            raise Conflict("the job has not finished; cancel it first", "id", code="job_not_finished")
+        with self.database.write() as connection:
+            connection.execute(jobs.delete().where(jobs.c.id == id))
+
+    def result(self, id: str) -> tuple[Job, str]:
+        """The job and its result, as JSON."""
+        job = self.get(id)
+        if job.active:
+            raise Conflict(f"the job is still {job.status}", "id", code="job_not_finished")
+        if job.status != "succeeded":
+            raise JobFailed(f"the job failed: {job.error}" if job.error else "the job was cancelled", "id")
+        return job, self._one(sa.select(job_data.c.result).where(job_data.c.job_id == id), id)
+
+    def output(self, job: Job, position: int) -> bytes:
+        """A chunk's output, for the kinds of job that keep theirs."""
+        query = sa.select(job_chunks.c.output).where(job_chunks.c.job_id == job.id, job_chunks.c.position == position)
+        return bytes(self._one(query, job.id))
+
+    def _one(self, query: sa.Select[Any], id: str) -> Any:
+        with self.database.read() as connection:
+            if (value := connection.scalar(query)) is None:
+                raise NotFound(f"the job {quoted(id)} was just deleted", "id")
+        return value
+
+
+def close_job(
+    database: Database,
+    connection: sa.Connection,
+    id: str,
+    status: Status,
+    error: str | None = None,
+    keep_outputs: bool = False,
+) -> bool:
+    """End a job and drop its working data. False if it had already ended."""
+    now = datetime.now(UTC)
+    ending = (
+        jobs.update()
+        .where(jobs.c.id == id, jobs.c.status.in_(ACTIVE))
+        .values(status=status, finished_at=now, error=error)
+    )
+    if (row := connection.execute(ending.returning(jobs.c.kind, jobs.c.started_at)).first()) is None:
+        return False
+    connection.execute(job_data.update().where(job_data.c.job_id == id).values(shared=None))
+    if not keep_outputs:
+        connection.execute(job_chunks.delete().where(job_chunks.c.job_id == id))
+    seconds = max((now - (row.started_at or now)).total_seconds(), 0.0)
+    first = database.insert(job_totals).values(kind=row.kind, status=status, jobs=1, seconds=seconds)
+    later = {"jobs": job_totals.c.jobs + 1, "seconds": job_totals.c.seconds + seconds}
+    connection.execute(first.on_conflict_do_update(index_elements=["kind", "status"], set_=later))
+    return True
+
+
+def _job(row: sa.Row[Any]) -> Job:
+    # The merge counts as one more chunk, so progress is 1 only when the result is there.
+    progress = 1.0 if row.status == "succeeded" else row.chunks_done / (row.chunks + 1)
+    return Job(progress=progress, **{name: getattr(row, name) for name in Job.model_fields if name != "progress"})

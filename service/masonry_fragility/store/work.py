@@ -1,0 +1,132 @@
+"""Jobs as workers see them. Every write here may be repeated, or come late, without harm."""
+
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from masonry_fragility.curves.model import Model
+from masonry_fragility.store import schema
+from masonry_fragility.store.database import Database
+from masonry_fragility.store.jobs import ACTIVE, close_job
+from masonry_fragility.store.schema import job_chunks, job_data, job_totals, jobs, workers
+from masonry_fragility.store.shelf import Shelf
+
+
+class JobEnded(Exception):
+    """The job was cancelled, failed, finished or deleted meanwhile, so there is nothing left to do."""
+
+
+class Assignment(NamedTuple):
+    owner: str
+    kind: str
+    seed: int
+    chunks: int
+    request: str
+    shared: bytes
+
+
+class ChunkState(NamedTuple):
+    tries: int
+    done: bool
+    input: bytes | None
+
+
+class Load(NamedTuple):
+    jobs: dict[str, int]
+    chunks: int
+    totals: list[tuple[str, str, int, float]]
+    """Kind, status, jobs and seconds of all that ever ended."""
+
+
+class Work:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def assignment(self, id: str) -> Assignment:
+        columns = jobs.c["owner", "kind", "seed", "chunks"], job_data.c["request", "shared"]
+        query = sa.select(*columns[0], *columns[1]).join_from(jobs, job_data).where(_active(id))
+        with self.database.read() as connection:
+            if (row := connection.execute(query).first()) is None:
+                raise JobEnded
+        return Assignment(*row)
+
+    def chunk(self, id: str, position: int) -> ChunkState:
+        query = sa.select(job_chunks.c.tries, job_chunks.c.output.is_not(None), job_chunks.c.input)
+        with self.database.read() as connection:
+            row = connection.execute(query.join_from(job_chunks, jobs).where(_chunk(id, position), _active(id))).first()
+        if row is None:
+            raise JobEnded
+        return ChunkState(*row)
+
+    def begin_try(self, id: str, position: int) -> None:
+        """Counted before the work, so that a try which kills its worker counts too."""
+        started = sa.func.coalesce(jobs.c.started_at, sa.literal(datetime.now(UTC), schema.Moment))
+        with self.database.write() as connection:
+            if not connection.execute(
+                jobs.update().where(_active(id)).values(status="running", started_at=started)
+            ).rowcount:
+                raise JobEnded
+            connection.execute(job_chunks.update().where(_chunk(id, position)).values(tries=job_chunks.c.tries + 1))
+
+    def save(self, id: str, position: int, output: bytes) -> None:
+        with self.database.write() as connection:
+            # The job's row is always locked before its chunks', so no two transactions deadlock.
+            if connection.scalar(sa.select(jobs.c.id).where(_active(id)).with_for_update(key_share=True)) is None:
+                raise JobEnded
+            unsaved = job_chunks.update().where(_chunk(id, position), job_chunks.c.output.is_(None))
+            if connection.execute(unsaved.values(output=output, input=None)).rowcount:
+                connection.execute(jobs.update().where(jobs.c.id == id).values(chunks_done=jobs.c.chunks_done + 1))
+
+    def output(self, id: str, position: int) -> bytes:
+        with self.database.read() as connection:
+            if (output := connection.scalar(sa.select(job_chunks.c.output).where(_chunk(id, position)))) is None:
+                raise JobEnded
+        return bytes(output)
+
+    def succeed(self, id: str, owner: str, result: str, models: list[Model], keep_outputs: bool) -> None:
+        shelf = Shelf(self.database, owner, schema.models, Model, "model")
+        with self.database.write() as connection:
+            if close_job(self.database, connection, id, "succeeded", keep_outputs=keep_outputs):
+                connection.execute(job_data.update().where(job_data.c.job_id == id).values(result=result))
+                for model in models:
+                    shelf.insert(connection, model)
+
+    def fail(self, id: str, reason: str) -> None:
+        with self.database.write() as connection:
+            close_job(self.database, connection, id, "failed", reason.replace("\0", ""))
+
+    def load(self) -> Load:
+        waiting = sa.func.sum(jobs.c.chunks - jobs.c.chunks_done)
+        query = (
+            sa.select(jobs.c.status, sa.func.count(), waiting).where(jobs.c.status.in_(ACTIVE)).group_by(jobs.c.status)
+        )
+        with self.database.read() as connection:
+            rows = connection.execute(query).all()
+            totals = [(row.kind, row.status, row.jobs, row.seconds) for row in connection.execute(job_totals.select())]
+        counts: dict[str, int] = dict.fromkeys(ACTIVE, 0) | {status: count for status, count, _ in rows}
+        return Load(counts, sum(chunks for _, _, chunks in rows), totals)
+
+    def beat(self, worker: str) -> None:
+        """Heartbeats are on the database's clock, so the workers' own clocks need not agree."""
+        statement = self.database.insert(workers).values(id=worker, seen_at=sa.func.now())
+        with self.database.write() as connection:
+            connection.execute(statement.on_conflict_do_update(index_elements=["id"], set_={"seen_at": sa.func.now()}))
+
+    def living(self, silence: float) -> set[str]:
+        """The workers heard from within `silence` seconds. The others are forgotten."""
+        with self.database.write() as connection:
+            connection.execute(workers.delete().where(workers.c.seen_at < sa.func.now() - timedelta(seconds=silence)))
+            return set(connection.scalars(sa.select(workers.c.id)))
+
+    def leave(self, worker: str) -> None:
+        with self.database.write() as connection:
+            connection.execute(workers.delete().where(workers.c.id == worker))
+
+
+def _active(id: str) -> sa.ColumnElement[bool]:
+    return sa.and_(jobs.c.id == id, jobs.c.status.in_(ACTIVE))
+
+
+def _chunk(id: str, position: int) -> sa.ColumnElement[bool]:
+    return sa.and_(job_chunks.c.job_id == id, job_chunks.c.position == position)

@@ -1,0 +1,123 @@
+"""All that one owner can see and use."""
+
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+from masonry_fragility import catalog
+from masonry_fragility.curves.intensity import Intensity
+from masonry_fragility.curves.model import Model
+from masonry_fragility.errors import LimitExceeded, blaming, within
+from masonry_fragility.fitting.method import Fit
+from masonry_fragility.formats.tables import TableReport
+from masonry_fragility.light_damage import coefficients
+from masonry_fragility.light_damage.coefficients import CoefficientSet
+from masonry_fragility.loss.hazard import HazardCurves, HazardReference, HazardSummary, InlineHazard
+from masonry_fragility.rocking import record_sets
+from masonry_fragility.rocking.records import Record, RecordSet, RecordSummary, records_from_arrays, records_to_arrays
+from masonry_fragility.schema import Notice, Schema
+from masonry_fragility.settings import Limits
+from masonry_fragility.store import schema
+from masonry_fragility.store.database import Database
+from masonry_fragility.store.jobs import JobShelf
+from masonry_fragility.store.paging import new_id
+from masonry_fragility.store.shelf import Shelf
+from masonry_fragility.tabular.data import Data, TableReference
+from masonry_fragility.tabular.table import Cell, Table
+
+# Models never change, so this only bounds how long another process may answer for a deleted one.
+_MODEL_MEMORY_SECONDS = 1.0
+
+
+class _Upload(Schema):
+    id: str
+    name: str
+    created_at: datetime
+
+
+class StoredTable(TableReport, _Upload):
+    """An uploaded table, and how it was read."""
+
+
+class StoredHazard(HazardSummary, _Upload):
+    """Uploaded hazard curves, for one site or many."""
+
+
+class Workspace:
+    def __init__(self, database: Database, owner: str, limits: Limits) -> None:
+        self.database, self.owner, self.limits = database, owner, limits
+        self._recent: dict[str, tuple[float, Model]] = {}
+        self.models = Shelf(database, owner, schema.models, Model, "model", catalog.published, self._recent.clear)
+        self.fits = Shelf(database, owner, schema.fits, Fit[Any], "fit")
+        self.tables = Shelf(database, owner, schema.tables, StoredTable, "table")
+        self.record_sets = Shelf(database, owner, schema.record_sets, RecordSet, "record set", record_sets.built_in)
+        self.coefficient_sets = Shelf(
+            database, owner, schema.coefficient_sets, CoefficientSet, "coefficient set", coefficients.built_in
+        )
+        self.hazard_curves = Shelf(database, owner, schema.hazard_curves, StoredHazard, "hazard curve")
+        self.jobs = JobShelf(database, owner)
+
+    def model_at_hand(self, id: str) -> Model | None:
+        """The model, if it can be had without asking the database."""
+        expiry, model = self._recent.get(id) or (0.0, None)
+        return model if expiry > time.monotonic() else catalog.published().get(id)
+
+    def model(self, id: str, field: str = "id") -> Model:
+        if (model := self.model_at_hand(id)) is None:
+            with blaming(field):
+                model = self.models.get(id)
+            if len(self._recent) > 256:
+                self._recent.clear()
+            self._recent[id] = (time.monotonic() + _MODEL_MEMORY_SECONDS, model)
+        return model
+
+    def add_models(self, models: list[Model]) -> list[Model]:
+        stored = [model.model_copy(update={"id": new_id("model")}) for model in models]
+        with self.database.write() as connection:
+            for model in stored:
+                self.models.insert(connection, model)
+        return stored
+
+    def add_table(self, name: str, table: Table, report: TableReport) -> StoredTable:
+        stored = StoredTable(id=new_id("table"), name=name, created_at=datetime.now(UTC), **dict(report))
+        return self.tables.add(stored, table.to_arrays())
+
+    def add_records(self, name: str, records: list[Record], warnings: list[Notice]) -> RecordSet:
+        summaries = [RecordSummary.of(record) for record in records]
+        stored = RecordSet(
+            id=new_id("records"), name=name, created_at=datetime.now(UTC), records=summaries, warnings=warnings
+        )
+        return self.record_sets.add(stored, records_to_arrays(records))
+
+    def add_hazard(self, name: str, curves: HazardCurves) -> StoredHazard:
+        stored = StoredHazard(id=new_id("hazard"), name=name, created_at=datetime.now(UTC), **dict(curves.summary()))
+        return self.hazard_curves.add(stored, curves.to_arrays())
+
+    def hazard(self, source: InlineHazard | HazardReference, intensity: Intensity) -> HazardCurves:
+        """The curves that `source` means, in the unit of `intensity`."""
+        if isinstance(source, InlineHazard):
+            with within("hazard"):
+                return source.curves(intensity)
+        with blaming("hazard.curves"):
+            curves = HazardCurves.from_arrays(
+                self.hazard_curves.get(source.curves), self.hazard_curves.payload(source.curves)
+            )
+        return curves.at(source.site).converted(intensity, "hazard.curves")
+
+    def data(self, source: TableReference | Mapping[str, list[Cell]]) -> Data:
+        data = Data.of(source, lambda id: Table.from_arrays(self.tables.payload(id)))
+        if len(data) > self.limits.max_rows:
+            raise LimitExceeded(f"has more than {self.limits.max_rows:,} rows (FRAGILITY_MAX_ROWS)", "data")
+        return data
+
+    def coefficients(self, id: str) -> CoefficientSet:
+        with blaming("coefficients"):
+            return self.coefficient_sets.get(id)
+
+    def records(self, id: str, field: str = "record_set") -> tuple[RecordSet, list[Record]]:
+        with blaming(field):
+            if built_in := record_sets.load(id):
+                return built_in
+            summary = self.record_sets.get(id)
+            return summary, records_from_arrays(summary, self.record_sets.payload(id))
