@@ -1,0 +1,42 @@
+# Needs only Python 3.11+ and make. Everything is installed under this folder, at the versions of uv.lock.
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := .venv/bin
+
+.PHONY: install run test lint benchmark peers openapi
+
+install: .venv/installed
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet "uv>=0.9"
+
+.venv/installed: $(UV) pyproject.toml uv.lock
+	$(UV) sync --quiet --frozen --all-extras --python .tools/bin/python
+	touch $@
+
+run: install
+	$(BIN)/fragility serve $(ARGS)
+
+test: install
+	$(BIN)/fragility compile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: install
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# OpenQuake, pelicun and pyincore load our exports. They are heavy, so they get an environment of their own.
+peers: install
+	$(UV) venv --quiet --allow-existing --python .tools/bin/python .tools/peers
+	$(UV) pip install --quiet --python .tools/peers/bin/python --requirement tests/peers/requirements.txt
+	$(UV) pip install --quiet --python .tools/peers/bin/python --no-deps "openquake.engine==3.26.*" "pyincore==1.22.*"
+	FRAGILITY_PEERS_PYTHON=.tools/peers/bin/python $(BIN)/pytest tests/peers $(ARGS)
+
+openapi: install
+	$(BIN)/python scripts/openapi.py > docs/openapi.json

@@ -1,0 +1,3 @@
+from masonry_fragility.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""HTTP. A route parses, calls and answers; it holds no formula and no SQL."""

@@ -1,0 +1,62 @@
+"""The application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from masonry_fragility import __version__
+from masonry_fragility.api import openapi
+from masonry_fragility.api.gateway import Gateway
+from masonry_fragility.api.metrics import Metrics
+from masonry_fragility.api.problems import answer_with_problems
+from masonry_fragility.api.routes import (
+    buildings,
+    evaluation,
+    exchange,
+    fits,
+    jobs,
+    light_damage,
+    loss,
+    models,
+    operations,
+    rocking,
+    tables,
+)
+from masonry_fragility.jobs.queue import JobQueue
+from masonry_fragility.settings import Settings
+from masonry_fragility.store.database import Database
+from masonry_fragility.store.work import Work
+from masonry_fragility.store.workspace import Workspace
+
+# Routes are tried in order, so the busiest comes first.
+ROUTES = (evaluation, models, exchange, tables, fits, light_damage, rocking, buildings, loss, jobs, operations)
+
+
+def create_app(settings: Settings, database: Database) -> FastAPI:
+    """On a database that `prepare_database` has migrated."""
+    queue, metrics = JobQueue(database), Metrics(Work(database))
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        yield
+        queue.close()
+
+    app = FastAPIOffline(
+        title="masonry-fragility",
+        version=__version__,
+        lifespan=lifespan,
+        redoc_url=None,
+        redirect_slashes=False,
+        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
+    )
+    app.state.database, app.state.queue, app.state.metrics = database, queue, metrics
+    for module in ROUTES:
+        app.router.routes += module.routes.routes
+    answer_with_problems(app)
+    workspace_of = cache(partial(Workspace, database, limits=settings))
+    app.add_middleware(Gateway, settings=settings, metrics=metrics, workspace_of=workspace_of)
+    app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
+    return app

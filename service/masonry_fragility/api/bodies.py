@@ -1,0 +1,54 @@
+"""Reading a JSON body within the limits."""
+
+import re
+from typing import Any
+
+import numpy as np
+from fastapi import HTTPException, Request
+from pydantic_core import from_json
+from starlette.concurrency import run_in_threadpool
+
+from masonry_fragility.errors import LimitExceeded
+from masonry_fragility.settings import Limits
+
+# Up to this size, a body is handled on the event loop: a thread would cost more than the work.
+SMALL_BODY = 16_384
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_DEPTH_CHANGE = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
+_ARRAY = re.compile(rb"\[[^\[\]{}]*+")
+
+
+async def json_body(request: Request) -> Any:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type != "application/json" and not media_type.endswith("+json"):
+        raise HTTPException(415, "send the body as JSON, with the header Content-Type: application/json")
+    body, limits = await request.body(), request.scope["workspace"].limits
+    return _parse(body, limits) if len(body) <= SMALL_BODY else await run_in_threadpool(_parse, body, limits)
+
+
+def _parse(body: bytes, limits: Limits) -> Any:
+    # Counting first keeps a refusal cheap: a parsed body is many times the size of its text.
+    commas = body.count(b",")
+    if body.count(b"[") + body.count(b"{") > limits.max_json_depth or commas >= min(
+        limits.max_array_length, limits.max_json_values
+    ):
+        _check_structure(_STRING.sub(b"", body), limits)
+    try:
+        # NaN and Infinity are read, so that their refusal can name the field.
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+    except ValueError as error:
+        raise HTTPException(400, f"the body is not valid JSON: {error}") from None
+
+
+def _check_structure(skeleton: bytes, limits: Limits) -> None:
+    brackets = skeleton.translate(_DEPTH_CHANGE, _NOT_BRACKETS)
+    if skeleton.count(b",") + len(brackets) // 2 > limits.max_json_values:
+        raise LimitExceeded(f"holds more than {limits.max_json_values:,} values (FRAGILITY_MAX_JSON_VALUES)", "body")
+    if np.cumsum(np.frombuffer(brackets, np.int8)).max(initial=0) > limits.max_json_depth:
+        raise LimitExceeded(f"is nested more than {limits.max_json_depth} deep (FRAGILITY_MAX_JSON_DEPTH)", "body")
+    for array in _ARRAY.finditer(skeleton):
+        if skeleton.count(b",", *array.span()) >= limits.max_array_length:
+            raise LimitExceeded(
+                f"has an array of more than {limits.max_array_length:,} values (FRAGILITY_MAX_ARRAY_LENGTH)", "body"
+            )

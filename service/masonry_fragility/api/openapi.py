@@ -1,0 +1,82 @@
+"""The OpenAPI document: FastAPI's, with our errors, our key, and an example on every body."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+
+from masonry_fragility.api.problems import MEDIA_TYPE, Problem
+
+DESCRIPTION = """How likely is this masonry to be damaged, at this shaking?
+
+Every example runs as it stands: open a route, choose **Try it out**, then **Execute**.
+
+* An unknown field is refused. A quantity with several usual units takes a `unit`; the schema states the fixed unit
+  of every other.
+* A result's `warnings` say what it assumes or extrapolates. A file carries them in the header `Fragility-Warnings`.
+* An error is an RFC 9457 problem with a stable `code`, and `errors` that name each field and cause.
+* A list is `{items, next}`: pass `next` as `cursor` for the following page.
+"""
+_ERRORS = {
+    "400": "The body is not well formed: `malformed_request`.",
+    "401": "The service has API keys, and none of them was sent: `unauthorized`.",
+    "403": "The service has no keys, and the call came from another site: `foreign_origin`, `foreign_host`.",
+    "404": "An id names nothing that you own: `not_found`.",
+    "409": "Not in this state: `built_in`, `job_not_finished`, `job_finished`, `job_failed`, `idempotency_key_reused`.",
+    "413": "Over a limit: `limit_exceeded`.",
+    "415": "The body is not declared as JSON: `unsupported_media_type`.",
+    "422": "Refused, with field and cause: `invalid_input`, `wrong_unit`, `wrong_measure`, `not_identifiable`, "
+    "`ambiguous_file`, `unknown_format`, `not_representable`.",
+    "429": "You have too many unfinished jobs: `too_many_jobs`.",
+    "503": "The database cannot be reached: `unavailable`.",
+}
+
+
+def document(app: FastAPI) -> dict[str, Any]:
+    if app.openapi_schema is None:
+        found = get_openapi(
+            title=app.title,
+            version=app.version,
+            description=DESCRIPTION,
+            routes=app.routes,
+            separate_input_output_schemas=False,
+        )
+        components = found["components"]
+        own = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        schemas = components["schemas"] | own.pop("$defs") | {"Problem": own}
+        components["schemas"] = {
+            name: schemas[name] for name in sorted(schemas) if not name.endswith("ValidationError")
+        }
+        content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+        components["responses"] = {
+            status: {"description": words, "content": content} for status, words in _ERRORS.items()
+        }
+        components["securitySchemes"] = {
+            "key": {"type": "http", "scheme": "bearer", "description": "Needed where the service has keys."}
+        }
+        for path, operations in found["paths"].items():
+            for method, operation in operations.items():
+                _complete(path, method, operation, schemas)
+        app.openapi_schema = found
+    return app.openapi_schema
+
+
+def _complete(path: str, method: str, operation: dict[str, Any], schemas: dict[str, Any]) -> None:
+    statuses = ["403", *(["503"] if path == "/ready" else [])]
+    body = operation.get("requestBody", {}).get("content", {})
+    if path.startswith("/v1"):
+        operation["security"] = [{"key": []}, {}]
+        statuses += ["401", "404", "413", "422", "503", *["400"] * bool(body), *["415"] * ("application/json" in body)]
+        statuses += ["409"] * (method == "delete" or path.startswith("/v1/jobs")) + ["429"] * (
+            (method, path) == ("post", "/v1/jobs")
+        )
+    operation["responses"] |= {status: {"$ref": f"#/components/responses/{status}"} for status in sorted(statuses)}
+    if media := body.get("application/json"):
+        names = [choice["$ref"].rpartition("/")[2] for choice in media["schema"].get("oneOf", [media["schema"]])]
+        media["examples"] = {name: {"value": schemas[name]["examples"][0]} for name in names}
+    # Swagger UI fills an optional field of a form with "string" or 0, unless it has an example.
+    for media in (media for kind, media in body.items() if kind != "application/json"):
+        form = schemas[media["schema"]["$ref"].rpartition("/")[2]]
+        for name, field in form["properties"].items():
+            if name not in form["required"] and field.get("default") is None:
+                field["examples"] = [""]

@@ -1,0 +1,79 @@
+"""Every refusal, in one shape: RFC 9457 problem details."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from masonry_fragility import errors
+from masonry_fragility.errors import FragilityError
+from masonry_fragility.schema import FieldProblem, Schema, refusal
+
+MEDIA_TYPE = "application/problem+json"
+STATUSES: dict[type[FragilityError], int] = {
+    errors.Unauthorized: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.JobFailed: 409,
+    errors.LimitExceeded: 413,
+    errors.InvalidInput: 422,
+    errors.NotIdentifiable: 422,
+    errors.TooManyJobs: 429,
+    errors.Unavailable: 503,
+}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
+_CODES = {
+    400: "malformed_request",
+    404: "not_found",
+    405: "method_not_allowed",
+    413: "limit_exceeded",
+    415: "unsupported_media_type",
+}
+
+
+class Problem(Schema):
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str
+    """Stable: branch on this."""
+    errors: list[FieldProblem]
+
+
+def problem(error: FragilityError, status: int | None = None, headers: Mapping[str, str] | None = None) -> Response:
+    status = status or STATUSES.get(type(error), 500)
+    body = Problem(
+        type="about:blank",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=str(error),
+        code=error.code,
+        errors=[FieldProblem(field=field, message=message) for field, message in error.errors],
+    )
+    return Response(body.model_dump_json(), status, {**_HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    @app.exception_handler(FragilityError)
+    async def refused(_request: Request, error: FragilityError) -> Response:
+        return problem(error)
+
+    @app.exception_handler(HTTPException)
+    async def unserved(request: Request, error: HTTPException) -> Response:
+        message = f"there is no route {request.method} {errors.quoted(request.scope['path'])}; see /docs"
+        cause = FragilityError(
+            message if error.status_code in (404, 405) else error.detail, code=_CODES.get(error.status_code)
+        )
+        return problem(cause, error.status_code, error.headers)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_request: Request, error: RequestValidationError) -> Response:
+        found = [{**item, "loc": item["loc"][1:]} for item in error.errors()[:20]]
+        # Forms, queries and headers are flat: there, a location's first part is the field.
+        flat = {item["loc"][0]: None for item in found if item["loc"]}
+        in_json = isinstance(error.body, dict | list) and error.errors()[0]["loc"][0] == "body"
+        return problem(refusal(found, error.body if in_json else flat))

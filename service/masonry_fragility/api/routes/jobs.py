@@ -1,0 +1,142 @@
+"""Jobs: submit, watch, cancel, collect."""
+
+import asyncio
+import operator
+from collections.abc import AsyncIterator
+from functools import reduce
+from typing import Annotated, Any, Literal
+
+from fastapi import Body, Header, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import Field
+from starlette.concurrency import run_in_threadpool
+
+from masonry_fragility.api.routing import PICTURE, Mine, as_json, as_plot, download_headers, files, path_id, router
+from masonry_fragility.errors import InvalidInput, NotFound, Unavailable
+from masonry_fragility.jobs.kinds import KINDS
+from masonry_fragility.plots.canvas import PlotFormat
+from masonry_fragility.schema import Arrays
+from masonry_fragility.store.jobs import Job, JobShelf, Status
+from masonry_fragility.store.paging import Page, Paging
+from masonry_fragility.store.payload import unpack
+
+routes = router("Jobs")
+JobId = Annotated[str, path_id("job_0123")]
+AnyJob: Any = Annotated[
+    reduce(operator.or_, (kind.request for kind in KINDS.values())),
+    Field(discriminator="kind"),
+    Body(discriminator="kind"),
+]
+AnyResult: Any = reduce(operator.or_, (kind.result for kind in KINDS.values()))
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Sending it again gives the same job, not another.",
+    ),
+]
+_POLL_SECONDS, _POLLS_TO_KEEP_ALIVE = 0.1, 100
+
+
+class JobFilter(Paging):
+    status: Status | None = None
+
+
+class ResultQuery(Paging):
+    """Only the result of `claims` has pages and a CSV."""
+
+    format: Literal["json", "csv"] = "json"
+
+
+@routes.post("/jobs", status_code=202, response_model=Job, summary="Submit a job")
+def submit_job(request: Request, mine: Mine, body: AnyJob, key: IdempotencyKey = None) -> Response:
+    """Once accepted, a job survives restarts and crashes. `light_damage` and `claims` take PGV in mm/s;
+    `rocking` takes m, kN/m, and PGA in g.
+    """
+    job = request.app.state.queue.submit(mine, body, key)
+    return as_json(job, 202, f"/jobs/{job.id}")
+
+
+@routes.get("/jobs", summary="List jobs")
+def list_jobs(mine: Mine, query: Annotated[JobFilter, Query()]) -> Page[Job]:
+    """Newest first."""
+    return mine.jobs.page(query, query.status)
+
+
+@routes.get("/jobs/{id}", summary="Show a job's status and progress")
+def show_job(mine: Mine, id: JobId) -> Job:
+    return mine.jobs.get(id)
+
+
+@routes.delete("/jobs/{id}", status_code=204, summary="Delete a job that has ended")
+def delete_job(mine: Mine, id: JobId) -> None:
+    """With its result. The models that it stored stay."""
+    mine.jobs.delete(id)
+
+
+@routes.post("/jobs/{id}/cancel", summary="Cancel a job")
+def cancel_job(mine: Mine, id: JobId) -> Job:
+    return mine.jobs.cancel(id)
+
+
+@routes.get("/jobs/{id}/result", response_model=AnyResult, responses=files("text/csv"), summary="Give a job's result")
+def job_result(mine: Mine, id: JobId, query: Annotated[ResultQuery, Query()]) -> Response:
+    """The rows of `claims` come in pages, or whole as CSV."""
+    job, stored = mine.jobs.result(id)
+    if (rows := KINDS[job.kind].rows) is None:
+        if query.format == "csv" or query.cursor:
+            raise InvalidInput(f"the result of {job.kind} is one JSON document", "cursor" if query.cursor else "format")
+        return Response(stored, media_type="application/json")
+
+    def output(position: int) -> Arrays:
+        return unpack(mine.jobs.output(job, position))
+
+    result: Any = KINDS[job.kind].result.model_validate_json(stored)
+    if query.format == "json":
+        return as_json(rows.page(result, output, query))
+    return StreamingResponse(
+        rows.csv(result, output), media_type="text/csv", headers=download_headers(f"{job.id}.csv", result.warnings)
+    )
+
+
+@routes.get("/jobs/{id}/plot", summary="Plot a job's result", **PICTURE)
+def draw_job(mine: Mine, id: JobId, format: PlotFormat = "svg") -> Response:
+    job, stored = mine.jobs.result(id)
+    kind = KINDS[job.kind]
+    if kind.plot is None:
+        raise InvalidInput(f"a job of the kind {job.kind} has no plot", "id")
+    return as_plot(kind.plot(kind.result.model_validate_json(stored)), format)
+
+
+@routes.get(
+    "/jobs/{id}/events",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/event-stream": {}}}},
+    summary="Follow a job",
+)
+def job_events(mine: Mine, id: JobId) -> Response:
+    """Server-sent events: the job as JSON, now and at every change. Each is named for its status; the last ends the
+    stream."""
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(_events(mine.jobs, mine.jobs.get(id)), media_type="text/event-stream", headers=headers)
+
+
+async def _events(jobs: JobShelf, job: Job) -> AsyncIterator[str]:
+    sent, quiet = None, 0
+    while True:
+        if job != sent:
+            yield f"event: {job.status}\ndata: {job.model_dump_json()}\n\n"
+            sent, quiet = job, 0
+        elif (quiet := quiet + 1) % _POLLS_TO_KEEP_ALIVE == 0:
+            yield ": waiting\n\n"
+        if not job.active:
+            return
+        await asyncio.sleep(_POLL_SECONDS)
+        try:
+            job = await run_in_threadpool(jobs.get, job.id)
+        except Unavailable:
+            await asyncio.sleep(1)
+        except NotFound:
+            return

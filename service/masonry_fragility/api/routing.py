@@ -1,0 +1,158 @@
+"""What all routes share: their class, their arguments, and their answers."""
+
+import json
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Annotated, Any
+
+import orjson
+from fastapi import APIRouter, Depends, Path, Query, Request, Response, UploadFile, params
+from fastapi.routing import APIRoute
+from pydantic import BaseModel
+
+from masonry_fragility.api.bodies import json_body
+from masonry_fragility.errors import InvalidInput, listing
+from masonry_fragility.formats.output import File
+from masonry_fragility.plots.canvas import MEDIA_TYPES, Drawing, PlotFormat, render
+from masonry_fragility.schema import Notice
+from masonry_fragility.store.paging import Page, Paging
+from masonry_fragility.store.shelf import Shelf
+from masonry_fragility.store.workspace import Workspace
+
+Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+WARNINGS_HEADER = "Fragility-Warnings"
+
+
+class _ParsedRequest(Request):
+    def __init__(self, request: Request, body: bytes, document: Any) -> None:
+        super().__init__(request.scope, request.receive)
+        self._raw, self._document = body, document
+
+    async def body(self) -> bytes:
+        return self._raw
+
+    async def json(self) -> Any:
+        return self._document
+
+
+class Route(APIRoute):
+    """Reads JSON within the limits, and refuses a query parameter that the route does not have."""
+
+    def get_route_handler(self) -> Handler:
+        handle, known = super().get_route_handler(), self._query_names()
+        takes_json = self.body_field is not None and not isinstance(self.body_field.field_info, params.Form)
+
+        async def checked(request: Request) -> Response:
+            refuse_unknown_query(request, known)
+            if takes_json:
+                document = await json_body(request)
+                request = _ParsedRequest(request, await request.body(), document)
+            return await handle(request)
+
+        return checked
+
+    def _query_names(self) -> list[str]:
+        names = []
+        for field in self.dependant.query_params:
+            kind = field.field_info.annotation
+            names += [*kind.model_fields] if isinstance(kind, type) and issubclass(kind, BaseModel) else [field.alias]
+        return names
+
+
+def refuse_unknown_query(request: Request, known: Sequence[str]) -> None:
+    for name in request.query_params if request.scope["query_string"] else ():
+        if name not in known:
+            raise InvalidInput(
+                f"is not a query parameter of this route, which has {listing(known) or 'none'}", name[:100]
+            )
+
+
+def router(tag: str) -> APIRouter:
+    return APIRouter(prefix="/v1", tags=[tag], route_class=Route)
+
+
+async def _workspace(request: Request) -> Workspace:
+    workspace: Workspace = request.scope["workspace"]
+    return workspace
+
+
+Mine = Annotated[Workspace, Depends(_workspace)]
+Pages = Annotated[Paging, Query()]
+
+
+def path_id(example: str) -> Any:
+    return Path(openapi_examples={example: {"value": example}})
+
+
+def add_shelf_routes(
+    routes: APIRouter, path: str, noun: str, shelf: Callable[[Workspace], Shelf[Any]], schema: Any, example: str
+) -> None:
+    """List, show and delete, which are alike for everything that is stored."""
+    slug, id_type = noun.replace(" ", "_"), Annotated[str, path_id(example)]
+
+    @routes.get(path, response_model=Page[schema], summary=f"List {noun}s", name=f"list_{slug}s")
+    def page(mine: Mine, paging: Pages) -> Response:
+        """What is built in comes first, then your own, newest first."""
+        return as_json(shelf(mine).page(paging))
+
+    @routes.get(f"{path}/{{id}}", response_model=schema, summary=f"Show a {noun}", name=f"show_{slug}")
+    def show(mine: Mine, id: id_type) -> Response:  # type: ignore[valid-type]
+        return as_json(shelf(mine).get(id))
+
+    @routes.delete(f"{path}/{{id}}", status_code=204, summary=f"Delete a {noun}", name=f"delete_{slug}")
+    def delete(mine: Mine, id: Annotated[str, Path()]) -> None:
+        """Whatever was made from it, and any job that was accepted with it, stays whole."""
+        shelf(mine).delete(id)
+
+
+def as_json(document: BaseModel, status: int = 200, location: str | None = None) -> Response:
+    return Response(
+        document.model_dump_json(), status, {"Location": f"/v1{location}"} if location else None, "application/json"
+    )
+
+
+def as_numeric_json(document: BaseModel) -> Response:
+    """For results with long arrays, which orjson writes straight from NumPy."""
+    return Response(
+        orjson.dumps(document, default=vars, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json"
+    )
+
+
+def as_file(file: File, name: str, warnings: Sequence[Notice] = ()) -> Response:
+    """`name` is the service's own, never a user's text."""
+    return Response(
+        file.content, media_type=file.media_type, headers=download_headers(f"{name}.{file.extension}", warnings)
+    )
+
+
+def download_headers(file_name: str, warnings: Sequence[Notice]) -> dict[str, str]:
+    headers, distinct = ({"Content-Disposition": f'attachment; filename="{file_name}"'}, list(dict.fromkeys(warnings)))
+    # Proxies refuse long headers, so many warnings shrink to the first of each code.
+    if sum(len(ascii(notice.message)) + 50 for notice in distinct) > 3000:
+        first = {notice.code: notice.message for notice in reversed(distinct)}
+        distinct = [
+            Notice(code=code, message=ascii(message)[1:-1][:200] + " (There may be more.)")
+            for code, message in first.items()
+        ]
+    if distinct:
+        headers[WARNINGS_HEADER] = json.dumps([dict(notice) for notice in distinct])
+    return headers
+
+
+def as_plot(drawing: Drawing, format: PlotFormat) -> Response:
+    return Response(render(drawing, format), media_type=MEDIA_TYPES[format])
+
+
+def files(*media_types: str) -> dict[int | str, dict[str, Any]]:
+    """Declares that a route may answer with a file."""
+    warnings = {WARNINGS_HEADER: {"description": "The warnings, as a JSON array.", "schema": {"type": "string"}}}
+    return {200: {"content": {media_type: {} for media_type in media_types}, "headers": warnings}}
+
+
+PICTURE: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}},
+}
+
+
+def file_name(upload: UploadFile) -> str:
+    return "".join(character for character in upload.filename or "" if character.isprintable())[-200:] or "upload"

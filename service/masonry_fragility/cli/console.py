@@ -1,0 +1,94 @@
+"""What the commands share: their options, the connection, and how they print."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from masonry_fragility.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from masonry_fragility.client import Client, Download
+
+Url = Annotated[str, typer.Option(envvar="FRAGILITY_URL", help="The service. Its key is read from FRAGILITY_API_KEY.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the service's JSON, for scripts.")]
+Plot = Annotated[Path | None, typer.Option(help="Also save the plot, to this .png or .svg file.")]
+Covariate = Annotated[float | None, typer.Option(help="For a surface: the value at which to cut it.")]
+LOCAL = "http://127.0.0.1:8000"
+
+
+def connect(url: str) -> "Client":
+    from masonry_fragility.client import Client
+
+    return Client(url, retries=2)
+
+
+def path_of(id: str) -> str:
+    """Where a model, fit or job is: its id says which it is."""
+    from urllib.parse import quote
+
+    return {"fit": "fits", "job": "jobs"}.get(id.partition("_")[0], "models") + "/" + quote(id, safe="")
+
+
+def pairs(entries: Sequence[str] | None, option: str) -> dict[str, str]:
+    if bad := [entry for entry in entries or [] if "=" not in entry]:
+        raise typer.BadParameter(f"{bad[0]!r} is not of the form NAME=VALUE", param_hint=option)
+    return dict(entry.split("=", 1) for entry in entries or [])
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, indent=2))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows, table = list(rows), Table(box=None, pad_edge=False)
+    for index, name in enumerate(header):
+        numeric = any(isinstance(row[index], int | float) for row in rows)
+        # The first column is an id, which must stay whole to be copied.
+        table.add_column(Text(plain(name)), justify="right" if numeric else "left", no_wrap=index == 0, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def plain(value: Any) -> str:
+    """A value for a terminal, which must not obey control characters in someone's text."""
+    text = "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def print_warnings(warnings: Iterable[dict[str, str]]) -> None:
+    for warning in warnings:
+        print(f"warning ({warning['code']}): {plain(warning['message'])}", file=sys.stderr)
+
+
+def intensity_label(intensity: dict[str, Any]) -> str:
+    period = f"({intensity['period']:g} s)" if intensity.get("period") else ""
+    return f"{intensity['measure']}{period} [{intensity['unit']}]"
+
+
+def save(download: "Download", file: Path | None) -> None:
+    if file:
+        file.write_bytes(download.content)
+    else:
+        sys.stdout.buffer.write(download.content)
+    print_warnings(download.warnings)
+
+
+def plot_format(file: Path | None) -> str:
+    """Called before any work, so that a wrong name costs nothing."""
+    if file and file.suffix.lower() not in (".png", ".svg"):
+        raise InvalidInput(f"{file} must end in .png or .svg")
+    return file.suffix.lower()[1:] if file else ""
+
+
+def save_plot(client: "Client", id: str, file: Path | None, **query: Any) -> None:
+    if file:
+        save(client.download(f"{path_of(id)}/plot", format=plot_format(file), **query), file)

@@ -1,0 +1,163 @@
+"""The commands for records and jobs."""
+
+import json as jsonlib
+import sys
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from masonry_fragility.cli import console
+from masonry_fragility.cli.console import LOCAL, Json, Plot, Url, connect, path_of
+from masonry_fragility.cli.fits import Read, uploaded
+from masonry_fragility.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from masonry_fragility.client import Client
+
+commands = typer.Typer()
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Save the result: as JSON, or for claims as .csv.")]
+
+
+@commands.command("upload-records")
+def upload_records(
+    files: Annotated[list[Path], typer.Argument(help="Accelerograms, zips of them, or folders.")],
+    unit: Annotated[str | None, typer.Option(help="g, m/s2 or cm/s2, for files that state none.")] = None,
+    dt: Annotated[float | None, typer.Option(help="The time step in s, for files that state none.")] = None,
+    name: str | None = None,
+    skip_refused: Annotated[
+        bool, typer.Option("--skip-refused", help="Keep the accelerograms among other files.")
+    ] = False,
+    url: Url = LOCAL,
+    json: Json = False,
+) -> None:
+    """Upload accelerograms as a record set."""
+    found = [
+        path
+        for file in files
+        for path in (sorted(p for p in file.glob("[!.]*") if p.is_file()) if file.is_dir() else [file])
+    ]
+    with connect(url) as client:
+        stored = client.upload(
+            "record-sets", found, unit=unit, dt=dt, name=name or files[0].resolve().name, skip_refused=skip_refused
+        )
+    if json:
+        console.print_json(stored)
+        return
+    rows = ([record[key] for key in ("name", "pga", "pgv", "duration", "dt")] for record in stored["records"])
+    console.print_table(["record", "PGA [g]", "PGV [cm/s]", "duration [s]", "dt [s]"], rows)
+    print(f"\nrecord set  {stored['id']}")
+    console.print_warnings(stored["warnings"])
+
+
+@commands.command()
+def run(
+    file: Annotated[Path, typer.Argument(help="The job, as JSON or TOML.")],
+    record_set: Annotated[str | None, typer.Option(help="For rocking: use this set.")] = None,
+    table: Annotated[Path | None, typer.Option(help="For claims: use this file as the data.")] = None,
+    read: Read = None,
+    wait: Annotated[bool, typer.Option(help="Wait for the result.")] = True,
+    output: Output = None,
+    plot: Plot = None,
+    url: Url = LOCAL,
+    json: Json = False,
+) -> None:
+    """Run a job from a file, and show its result."""
+    console.plot_format(plot)
+    request = _load(file)
+    if record_set:
+        request["record_set"] = record_set
+    with connect(url) as client:
+        if table:
+            with uploaded(client, table, read) as id:
+                job = client.submit(request | {"data": {**request.get("data", {}), "table": id}})
+        else:
+            job = client.submit(request)
+        if wait:
+            _collect(client, job["id"], output, plot, json)
+        else:
+            console.print_json(job) if json else print(job["id"])
+
+
+@commands.command()
+def result(job: str, output: Output = None, plot: Plot = None, url: Url = LOCAL, json: Json = False) -> None:
+    """Wait for a job, and show its result."""
+    console.plot_format(plot)
+    with connect(url) as client:
+        _collect(client, job, output, plot, json)
+
+
+@commands.command("jobs")
+def list_jobs(url: Url = LOCAL, json: Json = False) -> None:
+    """List your jobs, newest first."""
+    with connect(url) as client:
+        jobs = list(client.items("jobs"))
+    if json:
+        console.print_json(jobs)
+        return
+    rows = ([job["id"], job["kind"], job["status"], f"{job['progress']:.0%}", job["created_at"][:19]] for job in jobs)
+    console.print_table(["id", "kind", "status", "progress", "submitted (UTC)"], rows)
+
+
+@commands.command()
+def cancel(job: str, url: Url = LOCAL) -> None:
+    """Cancel a job."""
+    with connect(url) as client:
+        client.post(f"jobs/{path_of(job).partition('/')[2]}/cancel")
+
+
+def _load(file: Path) -> dict[str, Any]:
+    content = file.read_bytes()
+    try:
+        text = content.decode(jsonlib.detect_encoding(content))
+        job = jsonlib.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except ValueError as error:
+        raise InvalidInput(f"{file} is not valid JSON or TOML: {error}") from None
+    return dict(job)
+
+
+def _collect(client: "Client", id: str, output: Path | None, plot: Path | None, json: bool) -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    try:
+        with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+            task = bar.add_task(id, total=1)
+            answer = client.wait(id, progress=lambda share: bar.update(task, completed=share))
+    except KeyboardInterrupt:
+        print(
+            f"The job goes on: `fragility result {id}` waits for it, and `fragility cancel {id}` ends it.",
+            file=sys.stderr,
+        )
+        raise
+    path, as_csv = f"jobs/{id}/result", output is not None and output.suffix.lower() == ".csv"
+    if answer.get("next") and (json or (output and not as_csv)):
+        answer |= {"items": list(client.items(path, limit=1000)), "next": None}
+    if output:
+        output.write_bytes(client.download(path, format="csv").content if as_csv else jsonlib.dumps(answer).encode())
+    console.print_json(answer) if json else _print_result(answer)
+    console.save_plot(client, id, plot)
+
+
+def _print_result(answer: dict[str, Any]) -> None:
+    if answer["kind"] == "rocking":
+        rows = [[b["name"], b["weight"], b["median"], b["beta"]] for b in answer["branches"]]
+        console.print_table(
+            ["branch", "weight", "median [g]", "beta"], [*rows, ["class", 1.0, answer["median"], answer["beta"]]]
+        )
+        print(f"\n{answer['analyses']:,} analyses")
+    elif answer["kind"] == "light_damage":
+        header = [
+            "PGV [mm/s]",
+            *(f"Psi {curve['initial_psi']:g} to {curve['threshold']:g}" for curve in answer["curves"]),
+        ]
+        pgv = [shaking["median"] for shaking in answer["shaking"]]
+        console.print_table(header, zip(pgv, *(curve["probability"] for curve in answer["curves"]), strict=True))
+        print()
+    elif answer["kind"] == "claims":
+        print(f"{answer['rows']:,} rows, {answer['refused']:,} refused. Save them with --output results.csv.")
+    print(f"job    {answer['job']} (seed {answer['seed']})")
+    for model in answer.get("models") or filter(None, [answer.get("model")]):
+        print(f"model  {model['id']}")
+    console.print_warnings(answer["warnings"])

@@ -1,0 +1,51 @@
+"""The commands that run the service."""
+
+from typing import Annotated
+
+import typer
+
+commands = typer.Typer()
+
+
+@commands.command()
+def serve(
+    host: str = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
+    worker: Annotated[bool, typer.Option(help="Also run jobs in this process.")] = True,
+    allow_anonymous: Annotated[
+        bool, typer.Option("--allow-anonymous", help="Serve beyond this machine without API keys.")
+    ] = False,
+) -> None:
+    """Migrate the database, and run the API and a worker."""
+    from masonry_fragility import server
+    from masonry_fragility.settings import load_settings
+
+    settings = load_settings()
+    settings.allow_anonymous |= allow_anonymous
+    server.serve(settings, host, port, worker)
+
+
+@commands.command()
+def worker() -> None:
+    """Run jobs from the database, without an API."""
+    from masonry_fragility import server
+    from masonry_fragility.settings import load_settings
+
+    server.work(load_settings())
+
+
+@commands.command()
+def migrate() -> None:
+    """Bring the database's tables up to date."""
+    from masonry_fragility import server
+    from masonry_fragility.settings import load_settings
+
+    server.migrate(load_settings()).close()
+
+
+@commands.command("compile")
+def compile_kernels() -> None:
+    """Compile the kernels now, and not on first use."""
+    from masonry_fragility import server
+
+    server.compile_kernels()

@@ -1,0 +1,193 @@
+"""The client. Documents are the service's JSON as dicts; long runs of numbers are NumPy arrays."""
+
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+import orjson
+from numpy.typing import ArrayLike, NDArray
+
+from masonry_fragility.client.transport import encode, send
+from masonry_fragility.errors import InvalidInput
+
+Document = dict[str, Any]
+FilePath = str | os.PathLike[str]
+# A POST to one of these stores something new each time.
+_NOT_REPEATABLE = {"models", "models/combine", "models/import", "tables", "record-sets", "hazard-curves", "jobs"}
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Each array has the shape of the intensities, and one more axis for the states."""
+
+    states: list[str]
+    exceedance: NDArray[np.float64]
+    shares: NDArray[np.float64]
+    """No damage first."""
+    lower: NDArray[np.float64] | None
+    upper: NDArray[np.float64] | None
+    warnings: list[Document]
+
+
+@dataclass(frozen=True)
+class Download:
+    content: bytes
+    warnings: list[Document]
+
+
+class Client:
+    """`url` and `api_key` default to FRAGILITY_URL (or this machine's port 8000) and FRAGILITY_API_KEY."""
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, timeout: float = 300, retries: int = 4
+    ) -> None:
+        url, key = (
+            url or os.environ.get("FRAGILITY_URL") or "http://127.0.0.1:8000",
+            api_key or os.environ.get("FRAGILITY_API_KEY"),
+        )
+        if not url.startswith(("http://", "https://")):
+            raise InvalidInput("must start with http:// or https://", "url")
+        if key and not (key.isascii() and key.isprintable() and key == key.strip()):
+            raise InvalidInput("has a character that no key has", "api_key")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http = httpx.Client(
+            base_url=f"{url.rstrip('/')}/v1/", headers=headers, timeout=httpx.Timeout(timeout, connect=5)
+        )
+        self._retries = retries
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    # Any route. A path is below /v1: "light-damage/claim".
+
+    def get(self, path: str, /, **query: Any) -> Document:
+        return _document(self._send("GET", path, params=_given(query)))
+
+    def post(self, path: str, /, **body: Any) -> Document:
+        return _document(self._send("POST", path, body))
+
+    def delete(self, path: str, /) -> None:
+        self._send("DELETE", path)
+
+    def items(self, path: str, /, **query: Any) -> Iterator[Document]:
+        """Every item of a list, or every row of a claims result, page after page."""
+        page: Document = {"next": None}
+        while True:
+            page = self.get(path, **{"limit": 500, **query, "cursor": page["next"]})
+            yield from page["items"]
+            if page["next"] is None:
+                return
+
+    def download(self, path: str, body: Mapping[str, Any] | None = None, /, **query: Any) -> Download:
+        """A plot, an export or a CSV: by GET, or by POST if there is a body."""
+        response = self._send("GET" if body is None else "POST", path, body, params=_given(query))
+        return Download(response.content, orjson.loads(response.headers.get("Fragility-Warnings", "[]")))
+
+    def upload(self, path: str, files: FilePath | Iterable[FilePath], /, **options: Any) -> Document:
+        """To "tables", "record-sets", "hazard-curves" or "models/import"."""
+        paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+        field = "files" if path.strip("/") == "record-sets" else "file"
+        parts = [(field, (file.name, file.read_bytes())) for file in paths]
+        return _document(self._send("POST", path, files=parts, data=_given(options)))
+
+    # Models and fits.
+
+    def evaluate(
+        self,
+        model: str,
+        intensities: ArrayLike,
+        unit: str,
+        *,
+        confidence: float | None = None,
+        covariate: float | None = None,
+    ) -> Evaluation:
+        x = np.asarray(intensities, dtype=float)
+        answer = self.post(
+            f"models/{_segment(model)}/evaluate",
+            intensities=x.ravel(),
+            unit=unit,
+            confidence=confidence,
+            covariate=covariate,
+        )
+
+        def shaped(rows: list[list[float]]) -> NDArray[np.float64]:
+            return np.array(rows).reshape(*x.shape, -1)
+
+        lower, upper = (shaped(answer["band"][end]) if answer["band"] else None for end in ("lower", "upper"))
+        return Evaluation(
+            answer["states"], shaped(answer["exceedance"]), shaped(answer["shares"]), lower, upper, answer["warnings"]
+        )
+
+    def fit(self, method: str, /, **request: Any) -> Document:
+        """The columns of `data` may be arrays."""
+        return self.post(f"fits/{_segment(method)}", **request)
+
+    # Jobs.
+
+    def submit(self, job: Mapping[str, Any], *, idempotency_key: str | None = None) -> Document:
+        """Retries carry one idempotency key, so they never start a second job."""
+        return _document(
+            self._send("POST", "jobs", job, headers={"Idempotency-Key": idempotency_key or str(uuid.uuid4())})
+        )
+
+    def wait(
+        self, job: str, *, progress: Callable[[float], object] | None = None, timeout: float | None = None
+    ) -> Document:
+        """The result of the job with this id. Raises JobFailed, or TimeoutError, which leaves the job running."""
+        start, path = time.monotonic(), f"jobs/{_segment(job)}"
+        while True:
+            state, waited = self.get(path), time.monotonic() - start
+            if progress:
+                progress(state["progress"])
+            if state["status"] not in ("queued", "running"):
+                return self.get(f"{path}/result")
+            if timeout is not None and waited >= timeout:
+                raise TimeoutError(f"{job} is still {state['status']} after {timeout:g} s")
+            time.sleep(min(0.05 + waited / 50, 1))
+
+    def run(
+        self, job: Mapping[str, Any], *, progress: Callable[[float], object] | None = None, timeout: float | None = None
+    ) -> Document:
+        """Submit a job, and wait for its result."""
+        return self.wait(self.submit(job)["id"], progress=progress, timeout=timeout)
+
+    def _send(self, method: str, path: str, body: Mapping[str, Any] | None = None, **parts: Any) -> httpx.Response:
+        path, headers = path.strip("/").removeprefix("v1/"), parts.pop("headers", {})
+        if body is not None:
+            parts["content"], headers["Content-Type"] = encode(dict(body)), "application/json"
+        repeatable = method == "GET" or (
+            method == "POST" and (path not in _NOT_REPEATABLE or "Idempotency-Key" in headers)
+        )
+        return send(
+            self._http, self._http.build_request(method, path, headers=headers, **parts), self._retries, repeatable
+        )
+
+
+def _document(response: httpx.Response) -> Document:
+    document: Document = orjson.loads(response.content)
+    return document
+
+
+def _given(values: Mapping[str, Any]) -> Document:
+    return {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def _segment(id: str) -> str:
+    return quote(id, safe="")

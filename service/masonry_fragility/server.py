@@ -1,0 +1,121 @@
+"""The processes of a deployment: the API, a worker, and the steps that prepare them."""
+
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+from typing import NoReturn
+
+import numpy as np
+import uvicorn
+
+from masonry_fragility.api.access import is_loopback
+from masonry_fragility.api.app import create_app
+from masonry_fragility.errors import InvalidInput
+from masonry_fragility.jobs.queue import prepare_database
+from masonry_fragility.jobs.worker import Worker
+from masonry_fragility.light_damage import claim, coefficients, montecarlo, probability
+from masonry_fragility.logs import configure_logs
+from masonry_fragility.rocking import record_sets, response
+from masonry_fragility.settings import Settings
+from masonry_fragility.store.database import Database
+
+logger = logging.getLogger(__name__)
+
+
+def migrate(settings: Settings) -> Database:
+    configure_logs(settings.log_level)
+    database = Database(settings.database_url.get_secret_value())
+    prepare_database(database)
+    return database
+
+
+def serve(settings: Settings, host: str, port: int, with_worker: bool) -> NoReturn:
+    if not (settings.owners or settings.allow_anonymous or is_loopback(host)):
+        message = f"{host} is open to others; set FRAGILITY_API_KEYS, or pass --allow-anonymous to let anyone in"
+        raise InvalidInput(message, "--host")
+    listener, database = _listen(host, port), migrate(settings)
+    app, worker = create_app(settings, database), Worker(database, settings) if with_worker else None
+    stopping = _on_signals()
+    if worker:
+        worker.start()
+    _favour_requests()
+    address = f"[{host}]" if ":" in host else host
+    logger.info("listening", extra={"fields": {"url": f"http://{address}:{listener.getsockname()[1]}/docs"}})
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        ws="none",
+        timeout_graceful_shutdown=3,
+    )
+    if not stopping.is_set():
+        uvicorn.Server(config).run([listener])
+    _exit(worker)
+
+
+def work(settings: Settings) -> NoReturn:
+    worker, stopping = Worker(migrate(settings), settings), _on_signals()
+    worker.start()
+    stopping.wait()
+    _exit(worker)
+
+
+def compile_kernels() -> None:
+    """Run each kernel once, which leaves its machine code in Numba's cache."""
+    refit, question = (
+        coefficients.built_in()["refit"],
+        probability.ProbabilityRequest(pgv=[10], initial_psi=[0], thresholds=[1]),
+    )
+    probability.probabilities(question, refit)
+    probability.quantiles(probability.QuantileRequest(pgv=[10], initial_psi=[0]), refit)
+    claim.assess(claim.ClaimRequest(observed_psi=1, pgv=10, prior=[claim.PriorPoint(initial_psi=0, weight=1)]), refit)
+    study = probability.Study(question, question.pgv, refit)
+    montecarlo.simulate(
+        refit.function, study.wall, study.initial, study.shaking, np.ones(1), 100, np.random.default_rng(0)
+    )
+    record_sets.load(record_sets.SYNTHETIC)
+    for wall in ({"mechanism": "one_sided"}, {"mechanism": "two_block", "hinge_ratio": 0.7}):
+        request = {
+            "wall": wall | {"thickness": 0.3, "height": 3},
+            "record": {"acceleration": [0, -1], "dt": 0.01, "unit": "g"},
+        }
+        response.respond(response.ResponseRequest.model_validate(request), lambda *_: NotImplemented)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Bound first, so that a port in use is reported before any job is touched."""
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except OSError as error:
+        raise InvalidInput(f"cannot listen on {host}:{port}: {error.strerror}", "--port") from None
+    return listener
+
+
+def _favour_requests() -> None:
+    # A request waits less for a thread that is running Python, and no collection walks the imported modules.
+    sys.setswitchinterval(0.001)
+    gc.freeze()
+
+
+def _on_signals() -> threading.Event:
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    return stopping
+
+
+def _exit(worker: Worker | None) -> NoReturn:
+    if worker:
+        worker.stop()
+    # The workflows that are under way hold threads that never return. They are durable, and others resume them.
+    sys.stderr.flush()
+    os._exit(0)
