@@ -12,7 +12,7 @@ $(UV):
 	.tools/bin/pip install --quiet "uv>=0.9"
 
 .venv/installed: $(UV) pyproject.toml uv.lock
-	$(UV) sync --quiet --frozen --all-extras --python .tools/bin/python
+	$(UV) sync --quiet --frozen --all-extras --compile-bytecode --python .tools/bin/python
 	touch $@
 
 run: install

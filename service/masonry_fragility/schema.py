@@ -1,7 +1,12 @@
 """The building blocks of every request and result."""
 
+import ast
+import inspect
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -10,12 +15,15 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     PlainSerializer,
     PlainValidator,
     Strict,
     ValidationError,
     WithJsonSchema,
 )
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
 
 from masonry_fragility.errors import FieldError, InvalidInput, quoted
 
@@ -57,7 +65,34 @@ Matrix = Annotated[_Array, _array_of({"type": "array", "items": {"type": "number
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        """A field's docstring describes it. Pydantic's own option for this adds seconds to every start."""
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for base in reversed(cls.__mro__[: cls.__mro__.index(Schema)]):
+            for field, text in _docstrings(base.__module__).get(base.__name__, []):
+                if field in properties:
+                    properties[field]["description"] = text
+        return schema
+
+
+@cache
+def _docstrings(module: str) -> dict[str, list[tuple[str, str]]]:
+    """For each class of a module, its fields that are followed by a docstring."""
+    classes = [
+        node for node in ast.parse(inspect.getsource(sys.modules[module])).body if isinstance(node, ast.ClassDef)
+    ]
+    return {
+        node.name: [
+            (ast.unparse(field.target), inspect.cleandoc(str(text.value.value)))
+            for field, text in pairwise(node.body)
+            if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr) and isinstance(text.value, ast.Constant)
+        ]
+        for node in classes
+    }
 
 
 class Notice(Schema):

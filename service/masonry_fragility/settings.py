@@ -41,6 +41,7 @@ class Settings(BaseSettings, Limits):
     allow_anonymous: bool = False
     worker_threads: PositiveInt = Field(default_factory=_cores)
     chunk_tries: Annotated[int, Field(ge=2)] = 5
+    silence_seconds: Annotated[float, Field(ge=1)] = 10
     history_seconds: Annotated[float, Field(ge=0)] = 10
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

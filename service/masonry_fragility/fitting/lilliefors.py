@@ -22,7 +22,7 @@ def lilliefors(sample: Floats, significance: float) -> Lilliefors:
     n = len(sample)
     simulated = min(n, _LARGEST_SIMULATED)
     statistic = float(_distance(sample[None])[0])
-    beyond = np.count_nonzero(_null(simulated) * _stephens(simulated) >= statistic * _stephens(n))
+    beyond = np.count_nonzero(_scaled(_null(simulated), simulated) >= _scaled(statistic, n))
     p_value = (beyond + 1) / (_SIMULATIONS + 1)
     return Lilliefors(statistic=statistic, p_value=p_value, rejected=p_value <= significance)
 
@@ -39,6 +39,6 @@ def _null(n: int) -> Floats:
     return np.concatenate([_distance(generator.standard_normal((_SIMULATIONS // 20, n))) for _ in range(20)])
 
 
-def _stephens(n: int) -> float:
-    """Stephens' (1974) factor, which makes the statistic's distribution nearly the same for every n."""
-    return float(np.sqrt(n) - 0.01 + 0.85 / np.sqrt(n))
+def _scaled(distance: Floats | float, n: int) -> Floats:
+    """With Bol'shev's correction, the statistic's distribution is nearly the same for every large n."""
+    return np.asarray((6 * n * distance + 1) / (6 * np.sqrt(n)))

@@ -36,6 +36,8 @@ def decode(content: bytes, encoding: str | None = None, *, names_matter: bool = 
     Where only a file's digits matter, `names_matter=False` accepts any code page.
     """
     encoding, warnings = encoding or _marked(content), []
+    if not encoding and len(re.findall(b"[\x00-\x08\x0e-\x19]", content[:4096])) > max(8, len(content[:4096]) // 50):
+        raise InvalidInput("is not a text file", "file")
     if encoding not in (None, "utf-8"):
         text = _strict(content, str(encoding))
     elif not _UNDECODED.search(text := content.decode("utf-8", "surrogateescape")):
@@ -45,8 +47,6 @@ def decode(content: bytes, encoding: str | None = None, *, names_matter: bool = 
         message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set encoding."
         warnings.append(Notice(code="encoding_guessed", message=message))
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if len(re.findall("[\x00-\x08\x0e-\x1a]", text[:4096])) > max(8, len(text[:4096]) // 50):
-        raise InvalidInput("is not a text file", "file")
     if not text.strip():
         raise InvalidInput("is empty", "file")
     if fenced := _FENCE.match(text):

@@ -19,7 +19,7 @@ from masonry_fragility.store.work import Work
 
 logger = logging.getLogger(__name__)
 
-HEARTBEAT_SECONDS, SILENCE_SECONDS, DRAIN_SECONDS = 2.0, 10.0, 5.0
+POLL_SECONDS, DRAIN_SECONDS, BEATS_IN_A_SILENCE = 0.1, 5.0, 5
 # Each job that is under way holds a thread that polls; more wait in the queue, the smallest first.
 JOBS_UNDER_WAY = 8
 _ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
@@ -60,7 +60,7 @@ class Worker:
             DBOS.register_queue(
                 queue,
                 worker_concurrency=at_once,
-                polling_interval_sec=workflows.POLL_SECONDS,
+                polling_interval_sec=POLL_SECONDS,
                 on_conflict="always_update",
             )
         for thread in self._threads:
@@ -72,18 +72,18 @@ class Worker:
         self._stopping.set()
         for thread in self._threads:
             thread.join(1)
-        # Without a heartbeat, what this worker still holds is taken over at once and not in 10 s.
+        # Without a heartbeat, what this worker still holds is taken over at once.
         with suppress(Unavailable):
             self._work.leave(self.id)
         logger.info("worker stopped", extra={"fields": {"worker": self.id}})
 
     def _repeat(self, duty: Callable[[], None]) -> None:
-        while not self._stopping.wait(HEARTBEAT_SECONDS):
+        while not self._stopping.wait(self._settings.silence_seconds / BEATS_IN_A_SILENCE):
             try:
                 duty()
             except Unavailable:
                 # After an outage every worker looks dead, until it has had time to be heard again.
-                self._trusting_until = time.monotonic() + SILENCE_SECONDS
+                self._trusting_until = time.monotonic() + self._settings.silence_seconds
             except Exception:
                 logger.exception("a worker's housekeeping failed")
 
@@ -99,7 +99,7 @@ class Worker:
         # The owners are read before the living: a worker that starts in between is then not taken for dead.
         pending = DBOS.list_workflows(status="PENDING", load_input=False, load_output=False)
         owners = {workflow.executor_id for workflow in pending if workflow.executor_id}
-        if dead := sorted(owners - self._work.living(SILENCE_SECONDS) - {self.id}):
+        if dead := sorted(owners - self._work.living(self._settings.silence_seconds) - {self.id}):
             logger.warning("taking over from silent workers", extra={"fields": {"workers": dead}})
             DBOS.recover_workflows(dead)
 

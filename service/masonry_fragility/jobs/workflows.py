@@ -15,7 +15,6 @@ APPLICATION = "masonry-fragility"
 APPLICATION_VERSION = "1"
 JOB_WORKFLOW, CHUNK_WORKFLOW = "job_v1", "chunk_v1"
 JOB_QUEUE, CHUNK_QUEUE = "fragility_jobs", "fragility_chunks"
-POLL_SECONDS = 0.05
 
 _perform: Callable[[str, int], bool]
 
@@ -58,7 +57,7 @@ def _enqueue(id: str, position: int, priority: int) -> WorkflowHandle[list[Any]]
 
 
 def _await(position: int, handle: WorkflowHandle[list[Any]]) -> bool:
-    answered, going = handle.get_result(polling_interval_sec=POLL_SECONDS)
+    answered, going = handle.get_result(polling_interval_sec=0.05)
     if answered != position:
         raise RuntimeError(f"chunk {answered} answered in place of chunk {position}")
     return bool(going)

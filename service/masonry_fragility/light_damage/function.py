@@ -34,9 +34,8 @@ def stratum_probability(wall: Floats, stratum: int) -> float:
     """Of one of the 8 cases of soil, facade and motion; its rows are 2·stratum (near) and the next (far)."""
 
     soil, facade, motion = wall[Slot.SOIL_A.value], wall[Slot.FACADE_A.value], wall[Slot.MOTION_Z.value]
-    chance: float = (1 - soil if stratum & 4 else soil) * (1 - facade if stratum & 2 else facade)
-    chance *= 1 - motion if stratum & 1 else motion
-    return chance
+    chance = (1 - soil if stratum & 4 else soil) * (1 - facade if stratum & 2 else facade)
+    return float(chance * (1 - motion if stratum & 1 else motion))
 
 
 @inlined

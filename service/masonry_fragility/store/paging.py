@@ -15,8 +15,7 @@ T = TypeVar("T")
 
 
 class Paging(Schema):
-    cursor: Annotated[str, Field(max_length=40)] | None = None
-    """The `next` of the page before."""
+    cursor: Annotated[str, Field(max_length=40)] | None = Field(None, description="The `next` of the page before.")
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
 
     def position(self, kinds: str) -> tuple[str, int]:

@@ -50,9 +50,9 @@ def read_records(
         except InvalidInput as error:
             refused.append(f"{path} {error.message}")
     if not found or (refused and not options.skip_refused):
-        advice = "; to keep the other files, set skip_refused" if found else ""
         errors = [FieldError("files", cause) for cause in refused[:50] or ["the upload holds no file"]]
-        raise InvalidInput("; ".join(error.message for error in errors[:5]) + advice, errors=errors)
+        errors += [FieldError("skip_refused", "set it to keep the other files")] * bool(found)
+        raise InvalidInput(errors[0].message, errors=errors)
     return _named(found), [Notice(code="file_skipped", message=f"{cause}.") for cause in refused[:50]] + _notices(
         found, options, len(refused)
     )

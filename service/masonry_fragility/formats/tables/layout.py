@@ -100,7 +100,7 @@ def _find_header(sample: list[Row], body: _Body, reading: Reading) -> Row | None
             position
             and row.number - 1 not in numbers
             and body.is_heading(row)
-            and data_above < 2
+            and (data_above == 0 or (data_above == 1 and not any(re.search(r"\d", word) for word in body.words(row))))
             and not _is_units(row, body)
         ):
             spanning = spanning[position:]

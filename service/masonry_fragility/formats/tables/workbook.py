@@ -62,15 +62,15 @@ def _inspect(content: bytes, reading: Reading) -> int:
 def _run(content: bytes, size: int, sheet: int | None = None) -> tuple[list[dict[str, Any]], list[bytes]]:
     """Read in a process of its own, with memory in proportion to the file.
 
-    The reader lays a sheet out densely, and aborts its process if it cannot: a workbook of two cells,
-    in opposite corners, would otherwise end the service.
+    The reader lays a sheet out densely, and aborts its process if it cannot: a small workbook with two
+    cells far apart could otherwise take gigabytes, or end the service.
     """
     command = [sys.executable, "-P", str(_READER), str(300 * MIB + 6 * size), *([] if sheet is None else [str(sheet)])]
     try:
         done = subprocess.run(command, input=content, capture_output=True, timeout=600, check=False)
     except subprocess.TimeoutExpired:
         raise LimitExceeded("takes too long to read; save the sheet as CSV", "file") from None
-    if b"memory" in done.stderr.lower():
+    if re.search(rb"memory|cell limit", done.stderr, re.IGNORECASE):
         raise LimitExceeded("has cells so far apart that the sheet is too large; save the data as CSV", "file")
     if done.returncode:
         raise InvalidInput(

@@ -1,0 +1,48 @@
+import csv
+import math
+from collections import Counter
+
+import pytest
+
+from masonry_fragility.catalog import published
+
+
+def parameters(id):
+    return [(state.curve.mu, state.curve.beta) for state in published()[id].states]
+
+
+def test_every_study_is_there_with_its_sources():
+    assert Counter(id.partition("-")[0] for id in published()) == {
+        "groningen": 4,
+        "infill": 11,
+        "portugal": 2,
+        "hazus": 4,
+    }
+    for model in published().values():
+        assert model.source.citation
+        assert model.source.reference
+        assert model.notes
+        assert all(state.description for state in model.states)
+
+
+def test_infill_medians_are_those_of_the_papers_table_2():
+    assert [math.exp(mu) for mu, _ in parameters("infill-all")] == pytest.approx([0.125, 0.327, 0.820], abs=5e-4)
+
+
+def test_groningen_has_a_state_for_each_level_above_the_initial_one():
+    assert published()["groningen-psi0-1.5"].state_names == ["psi-2.0", "psi-2.5", "psi-3.0"]
+    assert parameters("groningen-psi0-0.0")[1] == pytest.approx((3.370, 0.725))
+
+
+def test_the_corrected_portuguese_curve_follows_from_the_papers_regression():
+    _, _, third, fourth, _ = parameters("portugal-limestone-3-storey")
+    assert third[0] == pytest.approx(fourth[0] - math.log(0.25 / 0.10) / (1.37 / 0.50), abs=0.005)
+    assert parameters("portugal-limestone-3-storey-as-printed")[2][0] == pytest.approx(-third[0])
+
+
+def test_hazus_is_the_librarys(reference):
+    rows = {row["ID"]: row for row in csv.DictReader((reference / "formats/hazus61_urm.csv").read_text().splitlines())}
+    for model in (model for id, model in published().items() if id.startswith("hazus")):
+        row = rows[model.source.reference]
+        expected = [(float(row[f"LS{n}-Theta_0"]), float(row[f"LS{n}-Theta_1"])) for n in (1, 2, 3, 4)]
+        assert [(state.curve.median, state.curve.beta) for state in model.states] == expected
