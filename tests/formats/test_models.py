@@ -179,7 +179,8 @@ def test_a_users_text_stays_text(api):
         ),
         (
             NRML.format(
-                '<fragilityFunction id="odd" format="discrete"><imls imt="PGA">1 2</imls><poes ls="a">.5 .4</poes></fragilityFunction>'
+                '<fragilityFunction id="odd" format="discrete">'
+                '<imls imt="PGA">1 2</imls><poes ls="a">.5 .4</poes></fragilityFunction>'
             ),
             "cannot fall",
         ),

@@ -1,7 +1,7 @@
 """Fit the damage function, and its error term, to finite-element results."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from masonry_fragility.curves.model import Range
 from masonry_fragility.errors import NotIdentifiable, listing
@@ -189,8 +189,8 @@ def fit_error_term(pgv: Floats, predicted: Floats, observed: Floats) -> ErrorTer
         k = np.maximum(np.exp(-e.shape_decay * pgv), 1e-8)
         scale = e.scale * np.exp(e.scale_growth * pgv) - e.scale_dip * np.exp(-e.scale_dip_decay * pgv)
         z = (residuals - e.location * (1 - pgv**e.location_power)) / scale
-        with np.errstate(all="ignore"):
-            logs = np.where(grew, stats.genextreme.logpdf(z, -k) - np.log(scale), stats.genextreme.logcdf(z, -k))
+        log_tail = np.minimum(-np.log1p(np.maximum(k * z, -1 + 1e-15)) / k, 50)  # ln(−ln CDF)
+        logs = np.where(grew, (k + 1) * log_tail - np.log(scale), 0.0) - np.exp(log_tail)
         # The lower tail is doubly exponential: without a floor, one odd run would set the whole scale.
         return float(-np.logaddexp(logs, -15.0).mean())
 

@@ -97,7 +97,7 @@ class Work:
             close_job(self.database, connection, id, "failed", reason.replace("\0", ""))
 
     def load(self) -> Load:
-        waiting = sa.func.sum(jobs.c.chunks - jobs.c.chunks_done)
+        waiting = sa.func.sum(jobs.c.chunks + 1 - jobs.c.chunks_done)
         query = (
             sa.select(jobs.c.status, sa.func.count(), waiting).where(jobs.c.status.in_(ACTIVE)).group_by(jobs.c.status)
         )

@@ -1,0 +1,17 @@
+"""Run all benchmarks, or those that are named: python -m benchmarks [name ...]"""
+
+import sys
+
+from benchmarks import coverage, evaluation, ferrara, light_damage, load, rocking, start
+
+BENCHMARKS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (evaluation, light_damage, rocking, load, start, ferrara, coverage)
+}
+
+names = sys.argv[1:] or list(BENCHMARKS)
+if unknown := set(names) - set(BENCHMARKS):
+    sys.exit(f"there is no benchmark {min(unknown)}; there are {', '.join(BENCHMARKS)}")
+for name in names:
+    print(f"\n### {name}\n", flush=True)
+    BENCHMARKS[name].main()
