@@ -1,5 +1,6 @@
 """Run all benchmarks, or those that are named: python -m benchmarks [name ...]"""
 
+import signal
 import sys
 
 from benchmarks import coverage, evaluation, ferrara, light_damage, load, rocking, start
@@ -9,6 +10,8 @@ BENCHMARKS = {
     for module in (evaluation, light_damage, rocking, load, start, ferrara, coverage)
 }
 
+# Leave through the context managers, which end the processes that a benchmark started.
+signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
 names = sys.argv[1:] or list(BENCHMARKS)
 if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"there is no benchmark {min(unknown)}; there are {', '.join(BENCHMARKS)}")

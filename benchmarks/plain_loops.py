@@ -37,7 +37,9 @@ def one_sided(t, h, push, scale, dt):
         phi, speed = _rk4(_rigid, wall, phi, speed, scale * push[i], scale * push[i + 1], dt)
         if phi < 0:
             phi, speed = 0.0, max(e * speed, 0.0) if abs(speed) > 1e-3 else 0.0
-        if (peak := max(peak, phi)) >= alpha:
+        if phi > peak:
+            peak = phi
+        if peak >= alpha:
             return 1.0
     return peak / alpha
 
@@ -71,6 +73,8 @@ def two_block(t, h, hinge_ratio, load, push, scale, dt):
         if phi < 0:
             # Back at the base within one step of leaving it, the wall is taken to have come to rest.
             phi, speed, scale = (-0.87 * phi, -0.87 * speed, -scale) if before > 1e-5 else (0.0, 0.0, scale)
-        if (peak := max(peak, phi)) >= alpha:
+        if phi > peak:
+            peak = phi
+        if peak >= alpha:
             return 1.0
     return peak / alpha

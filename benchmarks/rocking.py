@@ -153,7 +153,7 @@ def on_more_workers():
         runs = []
         for count, fleet in enumerate((one, two), start=1):
             api = fleet.serve("--no-worker").api
-            runs.append((fleet.workers(count, worker_threads=1), api, job(upload_italian_records(api), 30_000)))
+            runs.append((fleet.workers(count, worker_threads=1), api, job(upload_italian_records(api), 15_000)))
 
         def alone(run):
             """The other fleet is paused, as even its polling would take from two busy cores."""
@@ -167,7 +167,7 @@ def on_more_workers():
 
         single, double = side_by_side(*runs, rounds=3, timer=alone)
     ratio(
-        "8.6 million analyses on two single-threaded workers, PostgreSQL",
+        "4.3 million analyses on two single-threaded workers, PostgreSQL",
         duration(double),
         f"{duration(single)}, on one",
         single / double,

@@ -1,5 +1,6 @@
 """Logs as JSON lines on standard error, each with the id of the request that it belongs to."""
 
+import asyncio
 import logging
 import sys
 from contextvars import ContextVar
@@ -26,12 +27,21 @@ class JsonFormatter(logging.Formatter):
 
 
 _access = logging.getLogger("masonry_fragility.access")
+_unwritten: list[str] = []
 
 
 def log_request(fields: dict[str, object]) -> None:
-    """Written directly: a LogRecord would cost a fifth of a whole evaluation."""
+    """One write for each turn of the event loop, and no LogRecord: each would cost a tenth of an evaluation."""
     if _access.isEnabledFor(logging.INFO):
-        sys.stderr.write(_line("info", _access.name, "request", fields) + "\n")
+        if not _unwritten:
+            asyncio.get_running_loop().call_soon(_write_requests)
+        _unwritten.append(_line("info", _access.name, "request", fields) + "\n")
+
+
+def _write_requests() -> None:
+    text = "".join(_unwritten)
+    _unwritten.clear()
+    sys.stderr.write(text)
 
 
 def configure_logs(level: str) -> None:

@@ -90,6 +90,15 @@ def test_shares_are_a_distribution(curves, x):
     np.testing.assert_allclose(result.shares.sum(axis=1), 1)
 
 
+@given(parameters, st.floats(0, 100))
+def test_one_intensity_gives_what_it_gives_among_others(curves, x):
+    subject = model(*curves, valid_range={"low": 0.1, "high": 50})
+    alone, twice = at(subject, [x]), at(subject, [x, x])
+    np.testing.assert_allclose(alone.exceedance[0], twice.exceedance[0], rtol=1e-11)
+    np.testing.assert_allclose(alone.shares[0], twice.shares[0], atol=1e-14)
+    assert codes(alone) == codes(twice)
+
+
 @given(parameters, st.floats(0.001, 0.999))
 def test_inversion_undoes_evaluation(curves, probability):
     subject = model(*curves)

@@ -24,7 +24,9 @@ def fragility_in_openquake(file, x, **_):
 def vulnerability_in_openquake(file, x, **_):
     (function,) = nrml.to_python(file).values()
     function.init()
-    return function.interpolate(pd.DataFrame({"eid": range(len(x)), "gmv": x}), "gmv")[["mean", "cov"]].to_numpy()
+    return function.interpolate(pd.DataFrame({"eid": range(len(x)), "sid": 0, "gmv": x}), "gmv")[
+        ["mean", "cov"]
+    ].to_numpy()
 
 
 def fragility_in_pelicun(file, x, demand, unit, samples=20_000):

@@ -31,7 +31,6 @@ from masonry_fragility.store.database import Database
 from masonry_fragility.store.work import Work
 from masonry_fragility.store.workspace import Workspace
 
-# Routes are tried in order, so the busiest comes first.
 ROUTES = (evaluation, models, exchange, tables, fits, light_damage, rocking, buildings, loss, jobs, operations)
 
 
@@ -49,6 +48,7 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         version=__version__,
         lifespan=lifespan,
         redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         redirect_slashes=False,
         swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
     )

@@ -4,9 +4,11 @@ import re
 from typing import Any
 
 import numpy as np
-from fastapi import HTTPException, Request
+from fastapi import HTTPException
 from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope
 
 from masonry_fragility.errors import LimitExceeded
 from masonry_fragility.settings import Limits
@@ -19,11 +21,17 @@ _NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 _ARRAY = re.compile(rb"\[[^\[\]{}]*+")
 
 
-async def json_body(request: Request) -> Any:
-    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type != "application/json" and not media_type.endswith("+json"):
+async def json_body(scope: Scope, receive: Receive) -> Any:
+    media_type = dict(scope["headers"]).get(b"content-type", b"").partition(b";")[0].strip().lower()
+    if media_type != b"application/json" and not media_type.endswith(b"+json"):
         raise HTTPException(415, "send the body as JSON, with the header Content-Type: application/json")
-    body, limits = await request.body(), request.scope["workspace"].limits
+    parts, more = [], True
+    while more:
+        if (message := await receive())["type"] == "http.disconnect":
+            raise ClientDisconnect
+        parts.append(message.get("body", b""))
+        more = message.get("more_body", False)
+    body, limits = b"".join(parts), scope["workspace"].limits
     return _parse(body, limits) if len(body) <= SMALL_BODY else await run_in_threadpool(_parse, body, limits)
 
 

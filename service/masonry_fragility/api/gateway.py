@@ -3,24 +3,24 @@
 It is one plain ASGI layer, as each further one costs an evaluation about a tenth of its time.
 """
 
-import logging
-import os
+import random
 import re
 import time
 from collections.abc import Callable
 
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from masonry_fragility import logs
 from masonry_fragility.api.access import Access
 from masonry_fragility.api.metrics import Metrics
 from masonry_fragility.api.problems import problem
-from masonry_fragility.errors import FragilityError, LimitExceeded
+from masonry_fragility.api.routes.evaluation import shortcut
+from masonry_fragility.errors import LimitExceeded
 from masonry_fragility.settings import Settings
 from masonry_fragility.store.workspace import Workspace
 
-logger = logging.getLogger(__name__)
 _REQUEST_ID = re.compile(rb"[\w.-]{1,64}")
 _METHODS = frozenset({"GET", "HEAD", "POST", "DELETE"})
 
@@ -38,7 +38,7 @@ class Gateway:
             return await self._app(scope, receive, send)
         start, headers, status, owner = time.perf_counter(), dict(scope["headers"]), 0, None
         given = headers.get(b"x-request-id")
-        id = given.decode() if given and _REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
+        id = given.decode() if given and _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         token = logs.request_id.set(id)
 
         async def answer(message: Message) -> None:
@@ -60,14 +60,15 @@ class Gateway:
                 scope["workspace"] = self._workspace_of(owner)
             if int(headers.get(b"content-length", 0)) > self._most_bytes:
                 raise LimitExceeded(self._too_large)
-            await self._app(scope, receive if b"content-length" in headers else self._counting(receive), answer)
+            body = receive if b"content-length" in headers else self._counting(receive)
+            if not await shortcut(scope, body, answer):
+                await self._app(scope, body, answer)
+        except ClientDisconnect:
+            status = 499  # As proxies log a caller that left.
         except Exception as error:
-            if not isinstance(error, FragilityError):
-                logger.exception("a request failed")
             if status:
                 raise
-            hidden = FragilityError(f"the service failed; its log has the cause, under the request id {id}")
-            await problem(error if isinstance(error, FragilityError) else hidden)(scope, receive, answer)
+            await problem(error)(scope, receive, answer)
         finally:
             seconds, method = (time.perf_counter() - start, scope["method"] if scope["method"] in _METHODS else "other")
             # The route's template, and not the path: a path could hold a secret sent by mistake.

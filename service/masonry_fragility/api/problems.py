@@ -1,6 +1,6 @@
 """Every refusal, in one shape: RFC 9457 problem details."""
 
-from collections.abc import Mapping
+import logging
 from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
@@ -11,6 +11,7 @@ from masonry_fragility import errors
 from masonry_fragility.errors import FragilityError
 from masonry_fragility.schema import FieldProblem, Schema, refusal
 
+logger = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 STATUSES: dict[type[FragilityError], int] = {
     errors.Unauthorized: 401,
@@ -44,8 +45,25 @@ class Problem(Schema):
     errors: list[FieldProblem]
 
 
-def problem(error: FragilityError, status: int | None = None, headers: Mapping[str, str] | None = None) -> Response:
-    status = status or STATUSES.get(type(error), 500)
+def problem(cause: Exception) -> Response:
+    """The answer to any exception. The text of an unexpected one goes to the log, never to the caller."""
+    if isinstance(cause, HTTPException):
+        message = "there is no such route; see /docs" if cause.status_code in (404, 405) else cause.detail
+        error, status, headers = (
+            FragilityError(message, code=_CODES.get(cause.status_code)),
+            cause.status_code,
+            cause.headers,
+        )
+    elif isinstance(cause, FragilityError):
+        error, status = cause, STATUSES.get(type(cause), 500)
+        headers = _HEADERS.get(status)
+    else:
+        logger.error("a request failed", exc_info=cause)
+        error, status, headers = (
+            FragilityError("the service failed; its log has the cause, under X-Request-ID"),
+            500,
+            None,
+        )
     body = Problem(
         type="about:blank",
         title=HTTPStatus(status).phrase,
@@ -54,21 +72,15 @@ def problem(error: FragilityError, status: int | None = None, headers: Mapping[s
         code=error.code,
         errors=[FieldProblem(field=field, message=message) for field, message in error.errors],
     )
-    return Response(body.model_dump_json(), status, {**_HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
+    return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
 def answer_with_problems(app: FastAPI) -> None:
-    @app.exception_handler(FragilityError)
-    async def refused(_request: Request, error: FragilityError) -> Response:
-        return problem(error)
+    """Other exceptions rise to the gateway; FastAPI would answer these two in its own shape."""
 
     @app.exception_handler(HTTPException)
-    async def unserved(request: Request, error: HTTPException) -> Response:
-        message = f"there is no route {request.method} {errors.quoted(request.scope['path'])}; see /docs"
-        cause = FragilityError(
-            message if error.status_code in (404, 405) else error.detail, code=_CODES.get(error.status_code)
-        )
-        return problem(cause, error.status_code, error.headers)
+    async def unserved(_request: Request, error: HTTPException) -> Response:
+        return problem(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_request: Request, error: RequestValidationError) -> Response:

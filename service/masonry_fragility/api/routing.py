@@ -23,12 +23,14 @@ WARNINGS_HEADER = "Fragility-Warnings"
 
 
 class _ParsedRequest(Request):
-    def __init__(self, request: Request, body: bytes, document: Any) -> None:
+    """Hands FastAPI a body that has been read already."""
+
+    def __init__(self, request: Request, document: Any) -> None:
         super().__init__(request.scope, request.receive)
-        self._raw, self._document = body, document
+        self._document = document
 
     async def body(self) -> bytes:
-        return self._raw
+        return b"read"
 
     async def json(self) -> Any:
         return self._document
@@ -42,10 +44,9 @@ class Route(APIRoute):
         takes_json = self.body_field is not None and not isinstance(self.body_field.field_info, params.Form)
 
         async def checked(request: Request) -> Response:
-            refuse_unknown_query(request, known)
+            _refuse_unknown_query(request, known)
             if takes_json:
-                document = await json_body(request)
-                request = _ParsedRequest(request, await request.body(), document)
+                request = _ParsedRequest(request, await json_body(request.scope, request.receive))
             return await handle(request)
 
         return checked
@@ -58,7 +59,7 @@ class Route(APIRoute):
         return names
 
 
-def refuse_unknown_query(request: Request, known: Sequence[str]) -> None:
+def _refuse_unknown_query(request: Request, known: Sequence[str]) -> None:
     for name in request.query_params if request.scope["query_string"] else ():
         if name not in known:
             raise InvalidInput(

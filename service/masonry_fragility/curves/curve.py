@@ -1,6 +1,7 @@
 """The probability that one damage state is reached, as a function of intensity."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -239,6 +240,15 @@ class Surface(Schema):
 
 PlainCurve = Lognormal | Tabulated | Mixture
 Curve = Annotated[PlainCurve | Surface, Field(discriminator="type")]
+
+
+def probabilities(curves: Sequence[PlainCurve], x: Floats) -> Floats:
+    """A row a curve. Lognormals alone, the usual case, are done in one pass."""
+    rows = [(curve.mu, curve.beta, curve.no_damage_limit or 0.0) for curve in curves if type(curve) is Lognormal]
+    if len(rows) < len(curves):
+        return np.array([curve.probability(x) for curve in curves])
+    mu, beta, limit = np.array(rows).T[:, :, None]
+    return np.asarray(ndtr((np.log(np.maximum(x, _TINY)) - mu) / beta) * (x > limit))
 
 
 def simple_curves(curve: PlainCurve) -> list[Lognormal | Tabulated]:

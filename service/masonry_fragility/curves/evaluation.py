@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import cython_special
 
-from masonry_fragility.curves.curve import Lognormal, PlainCurve, simple_curves
+from masonry_fragility.curves.curve import Lognormal, PlainCurve, probabilities, simple_curves
 from masonry_fragility.curves.intensity import Unit
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import LimitExceeded
@@ -72,17 +73,15 @@ class Inversion(Schema):
     warnings: list[Notice]
 
 
-def ordered(probabilities: Sequence[Floats]) -> Floats:
-    """The rule for crossing curves: a state is reached whenever a higher one is. A column a state."""
-    table = np.empty((len(probabilities[0]), len(probabilities)))
-    highest = probabilities[-1]
-    for index in range(len(probabilities) - 1, -1, -1):
-        highest = table[:, index] = np.maximum(highest, probabilities[index])
+def ordered(rows: Floats) -> Floats:
+    """The rule for crossing curves: a state is reached whenever a higher one is. Rows become columns."""
+    table = np.empty(rows.shape[::-1])
+    np.maximum.accumulate(rows[::-1], out=table.T[::-1])
     return table
 
 
 def exceedance(curves: Sequence[PlainCurve], x: Floats) -> Floats:
-    return ordered([curve.probability(x) for curve in curves])
+    return ordered(probabilities(curves, x))
 
 
 def shares(exceeded: Floats) -> Floats:
@@ -95,10 +94,12 @@ def shares(exceeded: Floats) -> Floats:
 
 
 def evaluate(model: Model, request: EvaluationRequest) -> Evaluation:
+    if len(request.intensities) == 1 and (single := _single(model, request)):
+        return single
     curves = model.curves(request.covariate)
     require_affordable(curves, len(request.intensities), "intensities")
     x = np.array(request.intensities) * model.intensity.factor_from(request.unit)
-    raw = [curve.probability(x) for curve in curves]
+    raw = probabilities(curves, x)
     exceeded = ordered(raw)
     warnings = range_notices(model, x) + model.covariate_notices(request.covariate)
     if (moved := (exceeded.T - raw).max()) > CROSSING_TOLERANCE:
@@ -112,11 +113,35 @@ def evaluate(model: Model, request: EvaluationRequest) -> Evaluation:
     )
 
 
+def _single(model: Model, request: EvaluationRequest) -> Evaluation | None:
+    """The commonest request, without NumPy, whose calls cost far more than these sums.
+
+    None if the answer needs anything but plain lognormals: a band, a warning, or the rule for crossing.
+    """
+    x, valid = request.intensities[0] * model.intensity.factor_from(request.unit), model.valid_range
+    if x == 0 or request.confidence or request.covariate is not None or (valid and not valid.low <= x <= valid.high):
+        return None
+    row, portions, above, log_x = [], [], 1.0, math.log(x)
+    for state in model.states:
+        curve = state.curve
+        if type(curve) is not Lognormal or curve.no_damage_limit:
+            return None
+        if (probability := cython_special.ndtr((log_x - math.log(curve.median)) / curve.beta)) > above:
+            return None
+        row.append(probability)
+        portions.append(above - probability)
+        above = probability
+    portions.append(above)
+    return Evaluation(
+        states=model.state_names, exceedance=np.array([row]), shares=np.array([portions]), band=None, warnings=[]
+    )
+
+
 def band(curves: Sequence[PlainCurve], x: Floats, confidence: float) -> Band | None:
     limits = [curve.band(x, confidence) if isinstance(curve, Lognormal) else None for curve in curves]
     if None in limits:
         return None
-    lower, upper = zip(*filter(None, limits), strict=True)
+    lower, upper = np.array(limits).swapaxes(0, 1)
     return Band(confidence=confidence, lower=ordered(lower), upper=ordered(upper))
 
 
@@ -125,11 +150,10 @@ def invert(model: Model, request: InversionRequest) -> Inversion:
     factor = model.intensity.factor_from(unit)
     # A mixture is inverted by bisection, which evaluates it 60 times.
     require_affordable(curves, 60 * len(request.probabilities), "probabilities")
-    probabilities = np.array(request.probabilities)
-    raw = [curve.intensity(probabilities) for curve in curves]
-    x = -ordered([-column for column in raw])
+    raw = np.array([curve.intensity(np.array(request.probabilities)) for curve in curves])
+    x = -ordered(-raw)
     warnings = range_notices(model, x[np.isfinite(x)]) + model.covariate_notices(request.covariate)
-    if (np.array(raw) * (1 - CROSSING_TOLERANCE) > x.T).any():
+    if (raw * (1 - CROSSING_TOLERANCE) > x.T).any():
         warnings.append(_crossing("which lowered an intensity"))
     if np.isinf(x).any():
         message = "A state never reaches a probability that was asked for; its intensity is null."

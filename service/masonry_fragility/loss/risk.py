@@ -74,9 +74,7 @@ def risk(model: Model, request: RiskRequest, hazard: HazardCurves) -> Risk:
         require_affordable(curves, len(x), "hazard")
         exceeded = exceedance(curves, x)
         outside = (x < valid.low) | (x > valid.high) if valid else np.zeros(len(x))
-        return np.hstack(
-            [exceeded, exceeded * outside[:, None], exceeded - np.transpose([c.probability(x) for c in curves])]
-        )
+        return np.hstack([exceeded, exceeded * outside[:, None], exceeded - probabilities(curves, x).T])
 
     bends = np.append(corners(curves), [end for end in (valid.low, valid.high) if end > 0] if valid else [])
     integrals = integrate(hazard, columns, exceedance(curves, np.array([1e300]))[0], narrowest(curves), bends)

@@ -1,51 +1,46 @@
-"""Evaluating a model: the busiest route, so it skips FastAPI's general machinery."""
+"""Evaluating a model: the busiest route, so the gateway calls it without FastAPI's general machinery."""
 
+import re
 from typing import Annotated
 
-from fastapi import Request, Response
+from fastapi import Response
 from starlette.concurrency import run_in_threadpool
+from starlette.types import Receive, Scope, Send
 
 from masonry_fragility.api.bodies import json_body
-from masonry_fragility.api.routing import Handler, Mine, Route, as_numeric_json, path_id, refuse_unknown_query, router
-from masonry_fragility.curves.curve import Mixture
+from masonry_fragility.api.routing import Mine, as_numeric_json, path_id, router
+from masonry_fragility.curves.curve import Lognormal
 from masonry_fragility.curves.evaluation import Evaluation, EvaluationRequest, evaluate
 from masonry_fragility.curves.model import Model
 from masonry_fragility.schema import parse
 
 routes = router("Models")
+_PATH = re.compile(r"/v1/models/([^/]+)/evaluate")
 
 
-class _DirectRoute(Route):
-    def get_route_handler(self) -> Handler:
-        async def direct(request: Request) -> Response:
-            refuse_unknown_query(request, ())
-            body = parse(EvaluationRequest, await json_body(request))
-            return await evaluate_model(request.scope["workspace"], request.path_params["id"], body)
-
-        return direct
-
-
+@routes.post("/models/{id}/evaluate", response_model=Evaluation, summary="Evaluate a model")
 async def evaluate_model(mine: Mine, id: Annotated[str, path_id("infill-all")], body: EvaluationRequest) -> Response:
     """The probability of each damage state at each intensity, in any unit of the model's measure."""
     model = mine.model_at_hand(id) or await run_in_threadpool(mine.model, id)
-    if len(body.intensities) <= 500 and body.confidence is None and not _is_elaborate(model):
+    # Only a trifle stays on the event loop.
+    if (
+        len(body.intensities) <= 500
+        and body.confidence is None
+        and all(type(s.curve) is Lognormal for s in model.states)
+    ):
         return _answer(model, body)
     return await run_in_threadpool(_answer, model, body)
-
-
-def _is_elaborate(model: Model) -> bool:
-    return any(isinstance(state.curve, Mixture) and len(state.curve.components) > 10 for state in model.states)
 
 
 def _answer(model: Model, body: EvaluationRequest) -> Response:
     return as_numeric_json(evaluate(model, body))
 
 
-routes.add_api_route(
-    "/models/{id}/evaluate",
-    evaluate_model,
-    methods=["POST"],
-    response_model=Evaluation,
-    summary="Evaluate a model",
-    route_class_override=_DirectRoute,
-)
+async def shortcut(scope: Scope, receive: Receive, send: Send) -> bool:
+    """Answer the request if it is a plain call of this route. That saves a third of its time."""
+    if scope["method"] != "POST" or scope["query_string"] or not (match := _PATH.fullmatch(scope["path"])):
+        return False
+    scope["route"] = routes.routes[0]
+    body = parse(EvaluationRequest, await json_body(scope, receive))
+    await (await evaluate_model(scope["workspace"], match[1], body))(scope, receive, send)
+    return True

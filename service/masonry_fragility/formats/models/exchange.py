@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, probe, simple_curves, span
+from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, probabilities, probe, simple_curves, span
 from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, require_affordable
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import FieldError, InvalidInput, LimitExceeded, listing, quoted
@@ -152,7 +152,7 @@ class Export:
 
     def note_crossing(self, model: Model, curves: list[PlainCurve], remedy: str = "") -> None:
         x = probe(curves)
-        if (moved := (exceedance(curves, x).T - [curve.probability(x) for curve in curves]).max()) > CROSSING_TOLERANCE:
+        if (moved := (exceedance(curves, x).T - probabilities(curves, x)).max()) > CROSSING_TOLERANCE:
             self.warn(
                 "curves_cross",
                 f"The curves of {model.id} cross. The file has them as they are, "

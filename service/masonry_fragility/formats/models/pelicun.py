@@ -20,7 +20,7 @@ from masonry_fragility.formats.models.exchange import (
     text_in,
 )
 from masonry_fragility.formats.output import File, csv_file
-from masonry_fragility.schema import parse
+from masonry_fragility.schema import Floats, parse
 from masonry_fragility.tabular.table import fold
 
 # Our measure, pelicun's names for it, and the unit that is written on each side.
@@ -41,7 +41,7 @@ _SIZES = {
 OTHER_DEMANDS = re.compile(r"(Peak|Residual|Permanent|Roof|Racking|Mega|Damageable|Spectral) [A-Z][A-Za-z ]+")
 _COLUMNS = ["ID", "Incomplete", "Demand-Type", "Demand-Unit", "Demand-Offset", "Demand-Directional"]
 _PER_STATE = ["Family", "Theta_0", "Theta_1", "DamageStateWeights"]
-# pelicun refuses a multilinear CDF that rises by less than 1e-8 between two points.
+# pelicun refuses a multilinear CDF whose x or y rises by less than 1e-8 between two points.
 _LEAST_RISE = 2e-8
 
 
@@ -147,8 +147,21 @@ def _multilinear(curve: PlainCurve, factor: float) -> str:
     start, end = np.flatnonzero(y <= TABLE_TOLERANCE)[-1], np.flatnonzero(y >= 1 - TABLE_TOLERANCE)[0]
     x, y = x[start : end + 1], np.concatenate([[0.0], y[start + 1 : end], [1.0]])
     flat = np.concatenate([[False], y[2:] - y[:-2] == 0, [False]])
-    x, y = x[~flat], y[~flat]
+    x, y = _spaced(x[~flat] * factor, y[~flat])
     ramp = _LEAST_RISE * np.arange(len(y))
     y = np.maximum.accumulate(y - ramp) + ramp
     x, y = (np.append(x[:-1][y[:-1] < 1 - _LEAST_RISE], x[-1]), np.append(y[:-1][y[:-1] < 1 - _LEAST_RISE], 1.0))
-    return f"{joined(x * factor, ',')}|{joined(y, ',')}"
+    return f"{joined(x, ',')}|{joined(y, ',')}"
+
+
+def _spaced(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Drop the points that crowd the next one. The foot of a jump is moved down to make room instead."""
+    kept = [(x[-1], y[-1])]
+    for level, height in zip(x[-2::-1], y[-2::-1], strict=True):
+        room = kept[-1][0] - _LEAST_RISE
+        if level <= room or height == 0 or kept[-1][1] - height > TABLE_TOLERANCE:
+            kept.append((min(level, room), height))
+    if kept[-1][0] < 0:
+        raise InvalidInput("pelicun cannot resolve a curve at such small demands", "format", code="not_representable")
+    levels, heights = np.transpose(kept[::-1])
+    return levels, heights
