@@ -4,8 +4,11 @@ A call to the C library's exp or log keeps a loop scalar. These are branch-free,
 loop in vector lanes; both are within a few units of the last place.
 """
 
+import hashlib
 import math
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
@@ -20,12 +23,21 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
+    # Numba notices a change only in the kernel's own file. With its neighbours' digest in the cache's name,
+    # an upgrade that changes an inlined helper or a constant cannot leave old code in use.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     return cast(F, njit(cache=True, **_OPTIONS)(function))
+
+
+@cache
+def _digest(package: Path) -> str:
+    sources = [Path(__file__), *sorted(package.glob("*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
 
 
 def inlined(function: F) -> F:
     """A helper that LLVM merges into the loop that calls it."""
-    return cast(F, njit(forceinline=True, no_cpython_wrapper=False, **_OPTIONS)(function))
+    return cast(F, njit(forceinline=True, **_OPTIONS)(function))
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.calls import ended, ok
-from tests.support.contract import DOCUMENT, OPERATIONS, WITH_BODIES
+from tests.support.contract import DOCUMENT, OPERATIONS, WITH_BODIES, example_path
 from tests.support.processes import Deployment
 
 
@@ -24,12 +24,8 @@ def test_every_route_has_a_summary_and_its_errors():
 
 @pytest.mark.parametrize("name", WITH_BODIES)
 def test_every_example_runs_as_it_stands(service, name):
-    path = name.partition(" ")[2]
-    for parameter in OPERATIONS[name].get("parameters", []):
-        if parameter["in"] == "path":
-            path = path.replace("{id}", next(iter(parameter["examples"].values()))["value"])
     for example in WITH_BODIES[name].values():
-        response = service.api.post(service.url + path, json=example["value"])
+        response = service.api.post(service.url + example_path(name), json=example["value"])
         assert response.is_success, response.text
         if response.status_code == 202:
             assert ended(service.api, response.json()["id"])["status"] == "succeeded"

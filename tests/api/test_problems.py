@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.calls import PGA, STRIPES, lognormal_model, ok, refused, upload
+from tests.support.calls import PGA, STRIPES, codes, lognormal_model, ok, refused, upload
 
 EVALUATE = "models/infill-all/evaluate"
 JSON = {"Content-Type": "application/json"}
@@ -65,6 +65,7 @@ def test_bad_data_is_named_by_index_or_by_row_and_column(api):
     refused(fit({"table": table}), "data.columns.trials", "it has 'im', 'n'")
     refused(fit({"table": table, "columns": {"trials": "n"}}), "data.columns.trials", "row 4, column 'n'")
     refused(fit({"table": table, "where": {"class": "b"}}), "data.where.class", "the column holds 'a'")
+    refused(fit({"table": table, "where": {"class": ["a", "aa"]}}), "data.where.class", "no row has 'aa'")
     refused(fit({"table": "table_gone"}), "data.table", status=404)
 
 
@@ -82,3 +83,13 @@ def test_whatever_is_wrong_the_answer_is_a_problem(api):
     refused(api.post("tables", params={"sheet": "2"}), "sheet", "not a query parameter")
     refused(upload(api, "tables", b"a\n1\n", shet="2"), "shet")
     refused(api.post("tables"), "file")
+
+
+def test_a_column_that_would_change_the_fit_is_not_passed_over(api):
+    def fit(method, file, **options):
+        data = {"table": ok(upload(api, "tables", file))["id"]}
+        return api.post(f"fits/{method}", json={"intensity": PGA, "data": data, **options})
+
+    refused(fit("survey", b"im,DS0,DS1,DS3\n1,9,3,1\n2,4,6,5\n"), "grades", "DS3")
+    assert ok(fit("survey", b"im,grade,count\n1,0,9\n1,1,3\n2,0,4\n2,1,6\n"))["statistics"]["n"] == 22
+    assert "columns_not_used" in codes(ok(fit("specimens", b"a,run-out\n1,0\n2,0\n3,1\n", states=["a"])))

@@ -205,3 +205,16 @@ def test_tiny_ratios_are_fitted_as_well_as_large_ones():
 def test_points_that_are_refused(ratio):
     with pytest.raises(NotIdentifiable):
         fit("points", {"im": [1, 2, 3, 4], "ratio": ratio})
+
+
+def test_points_may_start_at_the_origin():
+    data = {"im": [1, 2, 3], "ratio": [0.1, 0.5, 0.7]}
+    assert fit("points", {role: [0, *values] for role, values in data.items()}).model == fit("points", data).model
+
+
+def test_ignored_results_are_outside_a_clouds_valid_range():
+    data, _ = cloud(0, 2)
+    assert (
+        fit("cloud", data, states=STATES, ignore_below=0.005).model.valid_range.low
+        == data["im"][data["edp"] >= 0.005].min()
+    )

@@ -107,3 +107,10 @@ def test_too_little_is_refused(data, cause):
 def test_a_censored_specimen_needs_a_value():
     with pytest.raises(InvalidInput, match="where the test stopped"):
         fit("specimens", {"a": [1, 2, None], "a_censored": [0, 0, 1]}, states=["a"])
+
+
+def test_tied_failures_below_run_outs_have_scipys_fit():
+    data = {"a": [0.5, 0.5, 0.5, 1, 1], "a_censored": [False, False, False, True, True]}
+    (state,) = fit("specimens", data, states=["a"]).statistics.states
+    expected = stats.norm.fit(stats.CensoredData.right_censored(np.log(data["a"]), data["a_censored"]))
+    assert (state.mu, state.beta) == pytest.approx(expected, abs=2e-4)

@@ -45,6 +45,7 @@ def zipped(files):
         (COLUMNS.replace(" ", ","), {"unit": "g"}),
         (COLUMNS.replace(" ", ";").replace(".", ","), {"unit": "g"}),
         ("time [s],acc [g]\n" + COLUMNS.replace(" ", ", "), {}),
+        ("Acceleration m/s2\n" + "\n".join(str(9.80665 * value) for value in VALUES), {"unit": "g", "dt": 0.01}),
         ("0\n-0,125\n0,25\n-0,5\n", {"unit": "g", "dt": 0.01}),
         ("# dt = 0.01\n# units: g\n0\n-0.125\n\n0.25\n-0.5\n", {}),
     ],

@@ -61,6 +61,8 @@ SAME = {
     "empty rows": CLEAN.replace("\nB", "\n\n,,\n  \nB") + ",,\n",
     "n.d.": CLEAN.replace("1.5,", "1.5,n.d."),
     "units row": CLEAN.replace("\nFa", "\n,[%],kN\nFa"),
+    "dashes for units": CLEAN.replace("\nFa", "\n-,-,-\nFa"),
+    "statistics": CLEAN + "\nMean,0.29,1115\nStd. dev.,1.1,191\nCoV,3.9,0.17\n",
     "total": CLEAN + "Total,0.875,2230.5\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "spaces": CLEAN.replace(",", " , ").replace("-", "−"),
@@ -82,7 +84,8 @@ def test_every_usual_form_reads_like_the_clean_file(name):
     [
         ("title", "title_rows", [1]),
         ("units row", "units_row", [2]),
-        ("total", "total_row", [5]),
+        ("total", "summary_rows", [5]),
+        ("statistics", "summary_rows", [6, 7, 8]),
         ("cp1252", "encoding_guessed", []),
     ],
 )
@@ -93,7 +96,12 @@ def test_no_row_is_dropped_and_no_guess_is_made_silently(name, code, skipped):
 
 @pytest.mark.parametrize(
     "content",
-    ["x\n0,49\n0,62\n1,5\n", "Capacities\n\nx\n0.49\n0.62\n1.5\n", workbook(data=[["x"], [0.49], [0.62], [1.5]])],
+    [
+        "x\n0,49\n0,62\n1,5\n",
+        "Capacities\n\nx\n0.49\n0.62\n1.5\n",
+        "# From the lab\nx\n0.49\n0.62\n1.5\n",
+        workbook(data=[["x"], [0.49], [0.62], [1.5]]),
+    ],
 )
 def test_a_single_column(content):
     assert columns(content) == {"x": [0.49, 0.62, 1.5]}
@@ -108,6 +116,7 @@ def test_a_file_without_a_header_keeps_its_first_row(content):
     ("content", "field", "option", "expected"),
     [
         ("a;b\n1,250;3\n2,500;4\n", "decimal", ",", [1.25, 2.5]),
+        ("a\tb\n1.250\t1\n1,8\t2\n", "decimal", ".", [1.25, "1,8"]),
         ("a;b\n1.250;3\n2.500;4\n", "decimal", ",", [1250, 2500]),
         (workbook(one=[["a"], [1], [2]], two=[["a"], [3], [4]]), "sheet", "TWO", [3, 4]),
         ("first,second\na,b\n1,2\n3,4\n", "header_row", 2, [1, 3]),

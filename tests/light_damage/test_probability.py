@@ -189,6 +189,7 @@ def test_scatter_beyond_the_range_is_reported():
     [
         ({"pgv": [129]}, r"pgv\[0\]"),
         ({"pgv": [5, {"magnitude": 4.5, "hypocentral_distance": 5, "vs30": 200}]}, r"pgv\[1\].magnitude"),
+        ({"pgv": [{"magnitude": 2.5, "hypocentral_distance": 1, "vs30": 200}]}, "epicentral"),
         ({"initial_psi": [1.6]}, r"initial_psi\[0\]"),
         ({"wall": {"events": 9}}, "wall.events"),
         ({"wall": {"strength": 0.3}}, "wall.strength"),

@@ -80,6 +80,8 @@ def test_a_users_set_is_cached_and_serves_anywhere(api):
     assert ok(api.post("light-damage/claim", json=claim))["damage_this_large"] == pytest.approx(expected, abs=1e-4)
 
     assert "outside_fitted_range" in codes(ok(api.post("light-damage/probability", json=question | {"pgv": [100]})))
+    scattered = ok(api.post("light-damage/probability", json=question | {"pgv": [{"median": 64, "beta": 0.1}]}))
+    assert "50% of it is outside" in scattered["warnings"][0]["message"]
     refused(api.post("light-damage/probability", json=question | {"wall": {}}), "coefficients", "no row for A-A-ZN")
 
 

@@ -87,6 +87,7 @@ def test_the_stored_model_is_the_mixture_of_the_branches(api, tree):
     weights, medians, betas = np.transpose([(b["weight"], b["median"], b["beta"]) for b in tree["branches"]])
     answer = ok(api.post(f"models/{tree['model']['id']}/evaluate", json={"intensities": [0.5], "unit": "g"}))
     assert answer["exceedance"] == [[pytest.approx(weights @ stats.lognorm.cdf(0.5, betas, scale=medians))]]
+    assert codes(answer) == {"synthetic_records"}
     assert (tree["median"], tree["beta_within"]) == pytest.approx(
         (np.exp(weights @ np.log(medians)), np.sqrt(weights @ betas**2))
     )

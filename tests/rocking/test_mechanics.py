@@ -107,6 +107,7 @@ def test_a_two_block_wall_keeps_its_energy_between_impacts_and_changes_sides():
             PLAIN | {"openings": [{"width_ratio": 0.5, "sill_ratio": 0, "head_ratio": 0.5}]},
             0.15 / ((0.25 * 1.5 + 0.5 * 4.5) / 0.75),
         ),
+        (PLAIN | {"openings": [{"width_ratio": 0.25, "sill_ratio": 0, "head_ratio": 0.5}] * 2}, 0.15 / 3.5),
         (BENDING, 0.6 / 2.1 + 5 / 16.2 * (0.6 / 2.1 + 0.3 / 0.9)),
     ],
 )

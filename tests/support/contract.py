@@ -20,3 +20,11 @@ WITH_BODIES = {
 def example(route, name=None):
     examples = WITH_BODIES[f"post /v1/{route}"]
     return examples[name or next(iter(examples))]["value"]
+
+
+def example_path(name):
+    path = name.partition(" ")[2]
+    for parameter in OPERATIONS[name].get("parameters", []):
+        if parameter["in"] == "path":
+            path = path.replace("{id}", next(iter(parameter["examples"].values()))["value"])
+    return path

@@ -19,6 +19,7 @@ from masonry_fragility.store.shelf import Shelf
 from masonry_fragility.store.workspace import Workspace
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+_ID_HINTS = ["A built-in id, or one of yours.", "Replace the example with an id that the service gave you."]
 WARNINGS_HEADER = "Fragility-Warnings"
 
 
@@ -81,7 +82,7 @@ Pages = Annotated[Paging, Query()]
 
 
 def path_id(example: str) -> Any:
-    return Path(openapi_examples={example: {"value": example}})
+    return Path(description=_ID_HINTS[example.endswith("_0123")], openapi_examples={example: {"value": example}})
 
 
 def add_shelf_routes(

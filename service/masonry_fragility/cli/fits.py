@@ -67,7 +67,7 @@ def fit(
     request |= {field: _value(text) for field, text in pairs(option, "--option").items()}
     selection = {
         "columns": pairs(column, "--column"),
-        "where": {name: [text, _value(text)] for name, text in pairs(where, "--where").items()},
+        "where": pairs(where, "--where"),
     }
     with connect(url) as client:
         with uploaded(client, file, read) as table:

@@ -36,6 +36,8 @@ def combine(models: Sequence[Model], weights: Sequence[float], name: str) -> Mod
         states=states,
         valid_range=_overlap(ranges),
         source=Source(kind="combination", reference=shares),
+        notes=list(dict.fromkeys(note for model in models for note in model.notes))[:100],
+        warnings=list(dict.fromkeys(notice for model in models for notice in model.warnings))[:100],
     )
 
 

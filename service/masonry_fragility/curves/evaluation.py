@@ -101,7 +101,7 @@ def evaluate(model: Model, request: EvaluationRequest) -> Evaluation:
     x = np.array(request.intensities) * model.intensity.factor_from(request.unit)
     raw = probabilities(curves, x)
     exceeded = ordered(raw)
-    warnings = range_notices(model, x) + model.covariate_notices(request.covariate)
+    warnings = range_notices(model, x) + model.notices(request.covariate)
     if (moved := (exceeded.T - raw).max()) > CROSSING_TOLERANCE:
         warnings.append(_crossing(f"which moved a probability by up to {moved:.2g}"))
     limits = None
@@ -133,7 +133,11 @@ def _single(model: Model, request: EvaluationRequest) -> Evaluation | None:
         above = probability
     portions.append(above)
     return Evaluation(
-        states=model.state_names, exceedance=np.array([row]), shares=np.array([portions]), band=None, warnings=[]
+        states=model.state_names,
+        exceedance=np.array([row]),
+        shares=np.array([portions]),
+        band=None,
+        warnings=model.warnings,
     )
 
 
@@ -152,7 +156,7 @@ def invert(model: Model, request: InversionRequest) -> Inversion:
     require_affordable(curves, 60 * len(request.probabilities), "probabilities")
     raw = np.array([curve.intensity(np.array(request.probabilities)) for curve in curves])
     x = -ordered(-raw)
-    warnings = range_notices(model, x[np.isfinite(x)]) + model.covariate_notices(request.covariate)
+    warnings = range_notices(model, x[np.isfinite(x)]) + model.notices(request.covariate)
     if (raw * (1 - CROSSING_TOLERANCE) > x.T).any():
         warnings.append(_crossing("which lowered an intensity"))
     if np.isinf(x).any():

@@ -77,6 +77,8 @@ class Model(Schema):
     covariate: Covariate | None = omitted()
     source: Source = Source()
     notes: Annotated[list[Text], Field(max_length=100)] = []
+    warnings: Annotated[list[Notice], Field(max_length=100, exclude_if=lambda notices: not notices)] = []
+    """Doubts about the model itself. Every answer that uses it repeats them."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -105,10 +107,11 @@ class Model(Schema):
                 raise InvalidInput("this model is a surface: give the value of its covariate", "covariate")
         return curves
 
-    def covariate_notices(self, covariate: float | None) -> list[Notice]:
+    def notices(self, covariate: float | None) -> list[Notice]:
+        """The warnings of any answer at this covariate."""
         if covariate is None or self.covariate is None:
-            return []
-        notices, valid = [], self.covariate.valid_range
+            return list(self.warnings)
+        notices, valid = list(self.warnings), self.covariate.valid_range
         if valid and not valid.low <= covariate <= valid.high:
             message = f"{self.covariate.name} {covariate:g} is outside the model's valid range, {valid}."
             notices.append(Notice(code="outside_valid_range", message=message))

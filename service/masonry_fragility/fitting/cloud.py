@@ -156,7 +156,10 @@ def fit(request: CloudRequest, values: Arrays) -> Fitted[CloudStatistics]:
         reports.append(ThresholdReport.of(state.name, curve, x, request.confidence, None, **fields))
     regressions = [report for _, report in lines.values()]
     statistics = CloudStatistics(confidence=request.confidence, states=reports, regressions=regressions)
-    return Fitted(request.model(curves, x, "Fit to a cloud"), statistics, warnings + extrapolation_notices(curves, x))
+    used = x[np.any([demand >= request.limits(edp)[0] for edp, demand in demands.items()], axis=0)]
+    return Fitted(
+        request.model(curves, used, "Fit to a cloud"), statistics, warnings + extrapolation_notices(curves, used)
+    )
 
 
 def _fit_demand(

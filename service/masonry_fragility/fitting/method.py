@@ -1,6 +1,7 @@
 """What every fitting method takes and gives."""
 
 import hashlib
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,8 +13,10 @@ from pydantic import BaseModel
 from masonry_fragility.curves.curve import Lognormal, Surface
 from masonry_fragility.curves.intensity import Intensity
 from masonry_fragility.curves.model import Model, Range, State
+from masonry_fragility.errors import listing
 from masonry_fragility.schema import Arrays, Confidence, Floats, Name, Notice, Schema
 from masonry_fragility.tabular.data import Data, DataSource
+from masonry_fragility.tabular.table import fold
 
 
 class FitRequest(Schema):
@@ -76,6 +79,15 @@ class Method(Generic[Request, Statistics]):
     statistics: type[Statistics]
     read: Callable[[Request, Data], Arrays]
     fit: Callable[[Request, Arrays], Fitted[Statistics]]
+
+
+def overlooked(data: Data) -> list[Notice]:
+    """Unused columns whose names suggest that they change what a row means."""
+    telling = re.compile(r"censor|run_?-?out|weight|freq|^(count|n|number|buildings|group)$")
+    if not (names := [name for name in data.unused() if telling.search(fold(name))]):
+        return []
+    message = f"The columns {listing(names)} were not used. If they should be, map them to a role in data.columns."
+    return [Notice(code="columns_not_used", message=message)]
 
 
 def fingerprint(name: str, version: int, request: BaseModel, values: Arrays) -> str:

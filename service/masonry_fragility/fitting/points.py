@@ -9,7 +9,7 @@ from masonry_fragility.errors import NotIdentifiable
 from masonry_fragility.fitting.method import FitRequest, Fitted, Method
 from masonry_fragility.fitting.report import Points, StateReport, extrapolation_notices, lognormal
 from masonry_fragility.schema import Arrays, Floats, Name, Notice, Schema, example
-from masonry_fragility.tabular.data import POSITIVE, RATIO, Data
+from masonry_fragility.tabular.data import NON_NEGATIVE, POSITIVE, RATIO, Data
 
 
 class PointsRequest(FitRequest):
@@ -35,7 +35,10 @@ class PointsStatistics(Schema):
 
 
 def read(request: PointsRequest, data: Data) -> Arrays:
-    return {"im": data.numbers("im", POSITIVE), "ratio": data.numbers("ratio", RATIO)}
+    x, ratio = data.numbers("im", NON_NEGATIVE), data.numbers("ratio", RATIO)
+    data.require(POSITIVE.holds(x) | (x + ratio == 0), "im", "must be positive where the ratio is")
+    # Digitised curves start at the origin, which every lognormal passes through.
+    return {"im": x[x > 0], "ratio": ratio[x > 0]}
 
 
 def fit(request: PointsRequest, values: Arrays) -> Fitted[PointsStatistics]:

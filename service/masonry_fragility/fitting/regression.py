@@ -40,7 +40,8 @@ def regress(design: Floats, y: Floats, side: Floats | None = None, weights: Floa
     coefficients = np.linalg.solve(moments, design.T @ (exact * y))
     dof = exact.sum() - size
     sigma = float(np.sqrt(exact @ (y - design @ coefficients) ** 2 / dof))
-    if sigma < 1e-7:
+    # Tied values still have scatter if a censored one lies beyond them.
+    if sigma < 1e-7 and (side is None or not (weights * side * (y - design @ coefficients) > 1e-7).any()):
         raise NotIdentifiable("the values show no scatter, so the curve would be a step", "data")
     if side is not None and (weights * side).any():
         return _censored(design, y, side, weights, coefficients, dof)

@@ -1,5 +1,6 @@
 """A damage survey: ordered probit in ln(intensity), with one beta, so that the curves cannot cross."""
 
+import re
 from itertools import count, pairwise, takewhile
 from typing import Annotated, Self
 
@@ -19,7 +20,8 @@ from masonry_fragility.tabular.table import fold, label
 
 
 class SurveyRequest(FitRequest):
-    """Roles of `data`: `im`, and either `grade` (a row a building) or a column of counts for each of `grades`."""
+    """Roles of `data`: `im`, and either `grade` (a row a building, or `count` of them) or a column of counts for
+    each of `grades`."""
 
     model_config = example(
         {
@@ -64,11 +66,13 @@ def read(request: SurveyRequest, data: Data) -> Arrays:
     if data.has("grade") and not (grades and all(map(data.has, grades))):
         grade = _grade_of_each(data, request.grades)
         counts = np.zeros((len(levels), len(request.grades or []) or max(grade.max() + 1, 2)))
-        np.add.at(counts, (level, grade), 1)
+        np.add.at(counts, (level, grade), data.numbers("count", COUNT) if data.has("count") else 1)
     elif len(grades) > 1:
         counts = np.stack([np.bincount(level, data.numbers(name, COUNT)) for name in grades], axis=1)
     else:
         raise InvalidInput("name the columns of counts here, no damage first, or give data the role grade", "grades")
+    if not request.grades and (left := [name for name in data.unused() if re.match(r"ds_?\d", fold(name))]):
+        raise InvalidInput(f"is required: the columns {listing(left)} do not follow on from DS0, DS1, ...", "grades")
     surveyed = counts.any(axis=1)
     return {"im": levels[surveyed], "counts": counts[surveyed]}
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtri
 
+from masonry_fragility.curves.uncertainty import critical_value
 from masonry_fragility.errors import LimitExceeded, NotIdentifiable, listing
 from masonry_fragility.fitting.regression import Regression, regress
 from masonry_fragility.fitting.report import Interval
@@ -74,19 +76,25 @@ def split(
                 draws.append([*again.coefficients, again.sigma, np.average(sigmas[fitted], weights=times[fitted])])
     if len(draws) < 0.8 * resamples:
         raise NotIdentifiable("the regression rests on too few of the buildings to resample them", "data")
-    table, tails = np.array(draws), [(1 - confidence) / 2, (1 + confidence) / 2]
+    covariance, btb = np.cov(np.transpose(draws)), _root(pooled.sigma**2 - rtr**2)
+    # A bootstrap of few buildings understates how uncertain their variance is. Normal theory, which the
+    # model assumes anyway, gives a floor for that, and an interval by chi-square.
+    noise = rtr**2 * count / len(y)
+    of_means = btb**2 * count / (count - 1) + noise
+    floor = (of_means**2 / (count - 1) + rtr**4 / max(len(y) - count, 1)) / (2 * pooled.sigma**2)
+    covariance[2, 2] = max(covariance[2, 2], floor)
+    chi_squares = chdtri(count - 1, [(1 - confidence) / 2, (1 + confidence) / 2])
+    half_width = critical_value(confidence, count - 1) * np.sqrt(covariance[3, 3]) / rtr
     variability = Variability(
         buildings=count,
         sigma_rtr=rtr,
-        sigma_btb=float(_between(pooled.sigma, rtr)),
+        sigma_btb=btb,
         sigma_total=pooled.sigma,
-        sigma_rtr_interval=Interval.of(*np.quantile(table[:, 3], tails)),
-        sigma_btb_interval=Interval.of(*np.quantile(_between(table[:, 2], table[:, 3]), tails)),
+        sigma_rtr_interval=Interval.around(np.log(rtr), half_width).exp(),
+        sigma_btb_interval=Interval.of(*(_root(of_means * (count - 1) / value - noise) for value in chi_squares)),
     )
-    return Split(
-        pooled._replace(covariance=np.cov(table[:, :3].T), degrees_of_freedom=count - 1), variability, warnings
-    )
+    return Split(pooled._replace(covariance=covariance[:3, :3], degrees_of_freedom=count - 1), variability, warnings)
 
 
-def _between(total: Floats | float, within: Floats | float) -> Floats:
-    return np.asarray(np.maximum(total**2 - within**2, 0.0) ** 0.5)
+def _root(variance: float) -> float:
+    return float(np.sqrt(max(variance, 0.0)))

@@ -11,9 +11,10 @@ from masonry_fragility.errors import InvalidInput, blaming, listing, quoted
 from masonry_fragility.formats.models.nrml import intensity_of
 from masonry_fragility.formats.numerals import number
 from masonry_fragility.formats.tables import TableOptions, read_table
+from masonry_fragility.formats.tables.workbook import is_workbook
 from masonry_fragility.formats.text import decode
 from masonry_fragility.loss.hazard import MOST_LEVELS, HazardCurves, first_rise, rates_of
-from masonry_fragility.schema import Floats, Name, Schema, parse, require_distinct, require_rising
+from masonry_fragility.schema import Floats, Name, parse, require_distinct, require_rising
 from masonry_fragility.settings import Limits
 from masonry_fragility.tabular.data import FINITE, NON_NEGATIVE, POSITIVE, RATIO, Data, TableReference
 from masonry_fragility.tabular.table import Table
@@ -21,8 +22,8 @@ from masonry_fragility.tabular.table import Table
 _FILE = TableReference(table="file")
 
 
-class HazardOptions(Schema):
-    """For a file of two plain columns, level and value. An OpenQuake file states all of these itself."""
+class HazardOptions(TableOptions):
+    """For a file of two plain columns, level and value. An OpenQuake file states its measure and years itself."""
 
     measure: Name | None = None
     unit: Name | None = None
@@ -33,11 +34,12 @@ class HazardOptions(Schema):
 
 
 def read_hazard(content: bytes, options: HazardOptions, limits: Limits) -> HazardCurves:
-    text = "" if content.startswith(b"PK") else decode(content, names_matter=False).text
+    text = "" if is_workbook(content) else decode(content, options.encoding, names_matter=False).text
     head = text[:20_000].split("\n")[:10]
     header = next((i for i, line in enumerate(head) if "poe-" in line.lower()), None)
-    with blaming("file"):
-        table, report = read_table(content, TableOptions(header_row=None if header is None else header + 1), limits)
+    if header is not None and options.header_row is None:
+        options = options.model_copy(update={"header_row": header + 1})
+    table, report = read_table(content, options, limits)
     comment = " ".join(head[:header])
     curves = _plain(table, options) if header is None else _openquake(table, *_stated(comment, options))
     curves.warnings.extend(notice for notice in report.warnings if notice.code not in ("no_header", "text_in_numbers"))

@@ -46,7 +46,7 @@ def decode(content: bytes, encoding: str | None = None, *, names_matter: bool = 
         text, encoding = _guess(content, text, names_matter)
         message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set encoding."
         warnings.append(Notice(code="encoding_guessed", message=message))
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     if not text.strip():
         raise InvalidInput("is empty", "file")
     if fenced := _FENCE.match(text):

@@ -12,7 +12,7 @@ from masonry_fragility.light_damage.coefficients import CoefficientSet
 from masonry_fragility.light_damage.posterior import evidence
 from masonry_fragility.light_damage.probability import Thresholds
 from masonry_fragility.light_damage.scale import InitialPsi, Psi, scale_notices
-from masonry_fragility.light_damage.shaking import LOWEST_PGV, Earthquake, Pgv, Shaking, range_notices
+from masonry_fragility.light_damage.shaking import Earthquake, Pgv, Shaking, range_notices
 from masonry_fragility.light_damage.wall import KnownWall
 from masonry_fragility.schema import FieldProblem, Floats, Notice, Schema, parse
 from masonry_fragility.tabular.table import Table, fold
@@ -129,8 +129,7 @@ def _case(
         raise InvalidInput(f"is required, as {cause}", "initial_psi")
     wall, shaking = row.row(terms.population), Shaking.of(row.pgv)
     initials = [row.initial_psi] if row.initial_psi is not None else [point.initial_psi for point in terms.prior or []]
-    median = max(shaking.median, LOWEST_PGV)
-    notices = coefficients.check(wall, (median, median), (min(initials), max(initials))) + range_notices([shaking])
+    notices = coefficients.check(wall, [shaking], initials) + range_notices([shaking])
     if row.observed_psi is not None:
         notices += coefficients.notices(row.observed_psi) + scale_notices(row.observed_psi)
     result["shaking"] = shaking.__dict__

@@ -11,6 +11,7 @@ import numpy as np
 
 from masonry_fragility.curves.model import Range
 from masonry_fragility.errors import InvalidInput, listing
+from masonry_fragility.light_damage.shaking import LOWEST_PGV, Shaking
 from masonry_fragility.light_damage.wall import BY_PGV, Slot
 from masonry_fragility.schema import Floats, Notice, Schema
 
@@ -54,6 +55,8 @@ class Coverage(Schema):
 
     pgv: Range
     initial_psi: Range
+    initial_psi_levels: int
+    """The fewest distinct initial damages of any combination."""
     strength: Range
     events: Range
 
@@ -110,19 +113,23 @@ class CoefficientSet(Schema):
             notices.append(Notice(code="below_published_probabilities", message=message))
         return notices
 
-    def check(self, wall: list[float], pgv: tuple[float, float], initial_psi: tuple[float, float]) -> list[Notice]:
+    def check(self, wall: list[float], shakings: list[Shaking], initial_psi: list[float]) -> list[Notice]:
         """Refuse what a user's set says nothing about, and warn where it extrapolates."""
         if self.coverage is None:
             return []
         self._require_combinations(wall)
         spread = wall[Slot.STRENGTH_SD] * wall[Slot.STRENGTH_CUT]
         asked = {
-            "pgv": pgv,
-            "initial_psi": initial_psi,
+            "initial_psi": (min(initial_psi), max(initial_psi)),
             "strength": (wall[Slot.STRENGTH] - spread, wall[Slot.STRENGTH] + spread),
             "events": (wall[Slot.EVENTS], wall[Slot.EVENTS]),
         }
-        beyond = []
+        beyond, pgv = [], self.coverage.pgv
+        share = max(
+            s.share_between(LOWEST_PGV, pgv.low - 1e-9) + s.share_between(pgv.high + 1e-9, np.inf) for s in shakings
+        )
+        if share > 1e-3:
+            beyond.append(f"pgv ({pgv}; up to {100 * share:.3g}% of it is outside)")
         for name, (low, high) in asked.items():
             covered: Range = getattr(self.coverage, name)
             if covered.low - 1e-9 <= low and high <= covered.high + 1e-9:
@@ -131,7 +138,10 @@ class CoefficientSet(Schema):
                 message = f"were fitted at one {name}, {covered.low:g}, and say nothing of another; fix it at that"
                 raise InvalidInput(message, "coefficients")
             beyond.append(f"{name} ({covered})")
-        message = f"The answer extrapolates the results behind the coefficients in {listing(beyond)}."
+        ends = self.coverage.initial_psi
+        if self.coverage.initial_psi_levels < 3 and any(ends.low < psi < ends.high for psi in initial_psi):
+            beyond.append("initial_psi (two levels, which do not determine the curve between them)")
+        message = f"The answer goes beyond the results behind the coefficients in {listing(beyond)}."
         return [Notice(code="outside_fitted_range", message=message)] if beyond else []
 
     def _require_combinations(self, wall: list[float]) -> None:

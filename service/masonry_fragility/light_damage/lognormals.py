@@ -42,19 +42,14 @@ def lognormal_models(study: Study, curves: Sequence[ProbabilityCurve]) -> tuple[
                 f"off by at most {max(residuals):.3f} in probability."
             )
             answer = study.answer(max(curve.threshold for curve in curves))
-            notes = [
-                fit,
-                *study.coefficients.notes,
-                *answer.assumptions,
-                *(notice.message for notice in answer.warnings),
-            ]
             models.append(
                 Model(
                     name=f"Light damage, initial Psi = {initial:g}",
                     intensity=Intensity(measure="PGV", unit="mm/s"),
                     states=states,
                     valid_range=Range.of(pgv),
-                    notes=list(dict.fromkeys(notes)),
+                    notes=[fit, *study.coefficients.notes, *answer.assumptions],
+                    warnings=[notice for notice in answer.warnings if notice.code != "outside_valid_range"],
                 )
             )
     notices = []

@@ -116,10 +116,7 @@ class Study:
         self.shaking = np.array([(shaking.median, shaking.beta) for shaking in self.shakings])
         self.initial = np.array(question.initial_psi)
         self.wall = np.array(question.wall.row(question.population), dtype=float)
-        medians, initial = np.maximum(self.shaking[:, 0], LOWEST_PGV), question.initial_psi
-        self._notices = coefficients.check(
-            self.wall.tolist(), (medians.min(), medians.max()), (min(initial), max(initial))
-        )
+        self._notices = coefficients.check(self.wall.tolist(), self.shakings, question.initial_psi)
 
     def require_affordable(self, repeats: int, field: str) -> None:
         integrals = repeats * len(self.initial) * sum(SCATTER_COST if s.beta else 1 for s in self.shakings)

@@ -77,7 +77,7 @@ def read(data: Data) -> Arrays:
 
 def fit(request: CoefficientsRequest, values: Arrays) -> CoefficientSet:
     table = np.array([values[role] for role in (*_VARIABLES, "delta_psi")])
-    combinations, samples, spans = [], [], []
+    combinations, samples, spans, levels = [], [], [], []
     for index in np.unique(values["combination"]):
         runs, (soil, facade, record) = table[:, values["combination"] == index], COMBINATIONS[index]
         if runs.shape[1] < FEWEST_RESULTS or len(np.unique(runs[0])) < FEWEST_PGVS or runs[4].max() <= 0:
@@ -97,13 +97,14 @@ def fit(request: CoefficientsRequest, values: Arrays) -> CoefficientSet:
         )
         samples.append([runs[0], predicted, runs[4]])
         spans.append([runs[:4].min(axis=1), runs[:4].max(axis=1)])
+        levels.append(len(np.unique(runs[3])))
     error = "fitted to the residuals" if request.fit_error_term else "the study's"
     return CoefficientSet(
         id="",
         name=request.name,
         combinations=combinations,
         error_term=fit_error_term(*np.hstack(samples)) if request.fit_error_term else ErrorTerm(),
-        coverage=_coverage(np.array(spans)),
+        coverage=_coverage(np.array(spans), min(levels)),
         notes=[f"The coefficients were fitted to {table.shape[1]} results of the caller's; the error term is {error}."],
     )
 
@@ -161,12 +162,12 @@ def _omitted_zeros(runs: Floats) -> Floats:
     return np.array(zeros, dtype=float).reshape(-1, 5).T
 
 
-def _coverage(spans: Floats) -> Coverage:
+def _coverage(spans: Floats, levels: int) -> Coverage:
     lows, highs = spans[:, 0].max(axis=0), spans[:, 1].min(axis=0)
     if apart := [name for name, low, high in zip(_VARIABLES, lows, highs, strict=True) if low > high]:
         raise NotIdentifiable(f"the combinations share no range of {listing(apart)}; fit them as separate sets", "data")
     pgv, events, strength, initial = (Range(low=low, high=high) for low, high in zip(lows, highs, strict=True))
-    return Coverage(pgv=pgv, events=events, strength=strength, initial_psi=initial)
+    return Coverage(pgv=pgv, events=events, strength=strength, initial_psi=initial, initial_psi_levels=levels)
 
 
 def fit_error_term(pgv: Floats, predicted: Floats, observed: Floats) -> ErrorTerm:

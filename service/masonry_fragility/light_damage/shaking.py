@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from masonry_fragility.errors import InvalidInput
 from masonry_fragility.schema import Float, Notice, Schema, by_shape
@@ -27,9 +27,18 @@ class Earthquake(Schema):
     magnitude: Annotated[Float, Field(ge=1.8, le=3.6)]
     """Local magnitude, ML."""
     hypocentral_distance: Annotated[Float, Field(gt=0, le=30)]
-    """In km. The reservoir lies 3 km deep."""
+    """In km: √(epicentral distance² + depth²), where the reservoir lies about 3 km deep."""
     vs30: Annotated[Float, Field(ge=50, le=2000)]
     """In m/s."""
+
+    @field_validator("hypocentral_distance")
+    @classmethod
+    def _reaches_the_reservoir(cls, distance: float) -> float:
+        if distance < 2.5:
+            raise InvalidInput(
+                f"{distance:g} km does not reach the reservoir, about 3 km down; is it the epicentral distance?"
+            )
+        return distance
 
     def pgv(self) -> tuple[float, float]:
         """The median of the maximum rotated component in mm/s, and its beta."""
@@ -77,13 +86,18 @@ class Shaking(Schema):
             median, beta = (pgv.median, pgv.beta) if isinstance(pgv, LognormalPgv) else (pgv, 0.0)
         if median > HIGHEST_PGV:
             raise InvalidInput(f"gives a median PGV of {median:.0f} mm/s, and the model ends at 128", field)
-        if beta < 1e-9:
-            return cls(median=median, beta=0.0, below_range=float(median < LOWEST_PGV), above_range=0.0)
-        below, above = (
-            0.5 * math.erfc(math.log(ratio) / (beta * math.sqrt(2)))
-            for ratio in (median / LOWEST_PGV, HIGHEST_PGV / median)
-        )
-        return cls(median=median, beta=beta, below_range=below, above_range=above)
+        beta = beta if beta > 1e-9 else 0.0
+        above = 1 - _below(HIGHEST_PGV, median, beta) if beta else 0.0
+        return cls(median=median, beta=beta, below_range=_below(LOWEST_PGV, median, beta), above_range=above)
+
+    def share_between(self, low: float, high: float) -> float:
+        return max(_below(high, self.median, self.beta) - _below(low, self.median, self.beta), 0.0)
+
+
+def _below(pgv: float, median: float, beta: float) -> float:
+    if not beta or math.isinf(pgv):
+        return float(median < pgv)
+    return 0.5 * math.erfc(math.log(median / pgv) / (beta * math.sqrt(2)))
 
 
 def range_notices(shakings: list[Shaking]) -> list[Notice]:

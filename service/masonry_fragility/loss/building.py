@@ -10,7 +10,7 @@ from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, 
 from masonry_fragility.curves.intensity import Intensity, Unit
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, within
-from masonry_fragility.loss.hazard import Hazard, HazardCurves
+from masonry_fragility.loss.hazard import Hazard, HazardCurves, assumptions
 from masonry_fragility.loss.integral import TOLERANCE, end_notices, integrate
 from masonry_fragility.loss.risk import narrowest
 from masonry_fragility.loss.vulnerability import PerState, StateLosses
@@ -132,6 +132,7 @@ class BuildingLoss(Schema):
 
     expected_annual_loss: float
     components: list[ComponentLoss]
+    assumptions: list[str]
     warnings: list[Notice]
 
 
@@ -157,7 +158,12 @@ def building_loss(request: BuildingRequest, hazard: HazardCurves, load: Callable
         )
         for name, loss, states, rates in parts
     ]
-    return BuildingLoss(expected_annual_loss=total, components=components, warnings=warnings)
+    return BuildingLoss(
+        expected_annual_loss=total,
+        components=components,
+        assumptions=assumptions(request.hazard, request.intensity),
+        warnings=warnings,
+    )
 
 
 def _component(
@@ -198,4 +204,4 @@ def _component(
     ):
         if part > tolerance * loss > 0:
             notices.append(Notice(code=code, message=f"{100 * part / loss:.2g}% of its loss comes from {words}."))
-    return loss, rates, notices + costs.warnings + model.covariate_notices(component.covariate)
+    return loss, rates, notices + costs.warnings + model.notices(component.covariate)

@@ -152,3 +152,11 @@ Hazard = Annotated[
     Annotated[HazardReference, Tag("<curves>")] | Annotated[InlineHazard, Tag("<object>")],
     Discriminator(by_shape(key="curves")),
 ]
+
+
+def assumptions(hazard: InlineHazard | HazardReference, intensity: Intensity) -> list[str]:
+    unnamed = isinstance(hazard, InlineHazard) and hazard.measure is None
+    return [
+        *[f"The hazard names no measure, and is taken to be in {intensity.label}."] * unnamed,
+        "Earthquakes come as a Poisson process, and each finds the masonry repaired.",
+    ]

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, simple_curves
+from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, probabilities, simple_curves
 from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, require_affordable
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput
-from masonry_fragility.loss.hazard import Hazard, HazardCurves, Years
+from masonry_fragility.loss.hazard import Hazard, HazardCurves, Years, assumptions
 from masonry_fragility.loss.integral import TOLERANCE, end_notices, integrate
 from masonry_fragility.loss.vulnerability import Consequences, StateLosses
 from masonry_fragility.schema import Floats, Notice, Number, Schema, example
@@ -57,6 +57,7 @@ class Risk(Rates):
     states: list[str]
     years: float
     sites: list[SiteRisk]
+    assumptions: list[str]
     warnings: list[Notice]
 
 
@@ -97,7 +98,7 @@ def risk(model: Model, request: RiskRequest, hazard: HazardCurves) -> Risk:
         )
         notices.append((Notice(code="curves_cross", message=message), where))
 
-    probabilities, annual = (
+    chances, annual = (
         -np.expm1(-rates * request.years),
         None if losses is None else rates @ np.diff(losses.means),
     )
@@ -110,16 +111,17 @@ def risk(model: Model, request: RiskRequest, hazard: HazardCurves) -> Risk:
                 lon=None if math.isnan(lon) else lon,
                 lat=None if math.isnan(lat) else lat,
                 annual_rates=rates[index].tolist() if answered else None,
-                probabilities=probabilities[index].tolist() if answered else None,
+                probabilities=chances[index].tolist() if answered else None,
                 expected_annual_loss=annual[index] if answered and annual is not None else None,
                 warnings=[notice.code for notice, where in notices if where[index]],
             )
         )
-    warnings = [notice for notice, _ in notices] + hazard.warnings + model.covariate_notices(request.covariate)
+    warnings = [notice for notice, _ in notices] + hazard.warnings + model.notices(request.covariate)
     return Risk(
         **{name: getattr(sites[0], name) if len(sites) == 1 else None for name in Rates.model_fields},
         states=model.state_names,
         years=request.years,
         sites=sites,
+        assumptions=assumptions(request.hazard, model.intensity),
         warnings=warnings + (losses.warnings if losses else []),
     )

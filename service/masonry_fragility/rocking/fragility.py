@@ -159,7 +159,7 @@ def branch_curve(name: str, pga: Floats, pooled: Pooled) -> tuple[Lognormal | Ta
 
 
 def collapse_model(
-    name: str, curves: list[Lognormal | Tabulated], weights: Floats, pga: Floats, notes: list[str]
+    name: str, curves: list[Lognormal | Tabulated], weights: Floats, pga: Floats, **remarks: Any
 ) -> Model:
     parts = [Component(weight=weight, curve=curve) for weight, curve in zip(weights, curves, strict=True) if weight > 0]
     curve = parts[0].curve if len(parts) == 1 else Mixture(components=parts)
@@ -169,7 +169,7 @@ def collapse_model(
         intensity=Intensity(measure="PGA", unit="g"),
         states=[state],
         valid_range=Range.of(pga),
-        notes=notes[:100],
+        **remarks,
     )
 
 

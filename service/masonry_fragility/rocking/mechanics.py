@@ -31,13 +31,13 @@ class OneSidedBlock:
         require(t <= h / 2, "thickness", "must be at most half of the height, or the wall slides before it rocks")
         solid = wall.unit_weight * t * h
         # Weights, and their first and second moments about the outer toe. An opening is a negative band.
-        bands, top = [(solid, 0.0, 1.0)], 0.0
+        bands = [(solid, 0.0, 1.0)]
         for index, opening in enumerate(wall.openings):
             sill, head = opening.sill_ratio, opening.head_ratio
             require(head > sill, f"openings[{index}].head_ratio", "must be above the sill")
-            require(sill >= top, f"openings[{index}].sill_ratio", "must not be below the head of the opening before")
+            beside = sum(o.width_ratio * ((o.sill_ratio <= sill) & (sill < o.head_ratio)) for o in wall.openings)
+            require(beside < 1, f"openings[{index}].width_ratio", "leaves no masonry, with the openings beside it")
             bands.append((-solid * opening.width_ratio * (head - sill), sill, head))
-            top = head
         masonry = sum(weight for weight, _, _ in bands)
         level = sum(weight * h * (low + high) / 2 for weight, low, high in bands) / masonry
         second = sum(weight * (t**2 + h**2 * (low**2 + low * high + high**2)) / 3 for weight, low, high in bands)

@@ -4,9 +4,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from masonry_fragility.curves.model import Model, Source
-from masonry_fragility.fitting.method import Fit, FitRequest, GroupModel, Method, fingerprint
+from masonry_fragility.fitting.method import Fit, FitRequest, GroupModel, Method, fingerprint, overlooked
 from masonry_fragility.light_damage import regression
 from masonry_fragility.light_damage.coefficients import CoefficientSet
+from masonry_fragility.schema import Arrays
 from masonry_fragility.store.paging import new_id
 from masonry_fragility.store.workspace import Workspace
 
@@ -15,6 +16,12 @@ def cached_fit(workspace: Workspace, method: Method[Any, Any], request: FitReque
     data = workspace.data(request.data)
     values = method.read(request, data)
     data.refuse_unknown_roles()
+    fit = _fit_once(workspace, method, request, values)
+    # These depend on the table, which the cache knows nothing of.
+    return fit.model_copy(update={"warnings": fit.warnings + overlooked(data)})
+
+
+def _fit_once(workspace: Workspace, method: Method[Any, Any], request: FitRequest, values: Arrays) -> Fit[Any]:
     key = fingerprint(method.name, method.version, request, values)
     # Of two requests that arrive at once, the unique key lets one insert; the other goes round again.
     while (fit := workspace.fits.with_key(key)) is None:

@@ -1,6 +1,7 @@
 """The `data` of a request: columns sent in it, or a stored table. Either is read role by role."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ def _check_cells(cells: list[Any]) -> list[Any]:
 # One pass of our own is quicker than a five-way union for every cell, and gives one error.
 Cells = Annotated[list[SkipValidation[Cell]], AfterValidator(_check_cells)]
 Wanted = Annotated[
-    Annotated[Cells, Tag("<list>")] | Annotated[SkipValidation[Cell], AfterValidator(_check_cell), Tag("<value>")],
+    Annotated[Cells, Field(max_length=200), Tag("<list>")]
+    | Annotated[SkipValidation[Cell], AfterValidator(_check_cell), Tag("<value>")],
     Discriminator(by_shape()),
 ]
 
@@ -157,12 +159,16 @@ def _select(table: Table, where: Mapping[str, Any]) -> Bools:
     for name, wanted in where.items():
         field, choices = f"data.where.{name}", wanted if isinstance(wanted, list) else [wanted]
         column = table.column(name, field)
-        texts = {fold(label(choice)) for choice in choices}
-        matches = np.array([fold(label(cell)) in texts for cell in column.cells], dtype=bool)[column.codes]
-        matches |= np.isin(column.numbers, [choice for choice in choices if type(choice) in (int, float)])
-        matches |= column.missing & (None in choices)
-        if not (keep & matches).any():
-            present = listing(quoted(cell) for cell in column.take(keep).cells)
-            raise InvalidInput(f"no row has {quoted(wanted)}; the column holds {present}", field)
+        texts, matches = np.array([fold(label(cell)) for cell in column.cells], dtype=object), np.zeros_like(keep)
+        for choice in choices:
+            found = column.missing if choice is None else (texts == fold(label(choice)))[column.codes]
+            with suppress(ValueError):
+                found = found | (column.numbers == float(label(choice)))
+            if not found.any():
+                present = listing(quoted(cell) for cell in column.cells)
+                raise InvalidInput(f"no row has {quoted(choice)}; the column holds {present}", field)
+            matches |= found
         keep &= matches
+    if not keep.any():
+        raise InvalidInput("no row meets all of these at once", "data.where")
     return keep

@@ -1,6 +1,7 @@
 """A table in memory. Each column keeps its distinct cells once, so a million rows stay small."""
 
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,8 +21,8 @@ MISSING = frozenset({"", "n.d.", "n.d", "nd", "n/a", "n.a.", "na", "#n/a", "nan"
 
 
 def fold(name: str) -> str:
-    """Names and labels match in any letter case and with any spacing."""
-    return " ".join(name.casefold().split())
+    """Names and labels match in any letter case, and with spaces or underscores between their words."""
+    return "_".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def is_missing(cell: Cell) -> bool:

@@ -21,6 +21,8 @@ _DISCRETE = "Write tables, with the rule for crossing curves applied, in place o
 
 class ImportForm(Schema):
     file: UploadFile
+    encoding: Name | None = None
+    """Needed only for a legacy code page that the file does not settle."""
 
 
 class Imported(Schema):
@@ -60,7 +62,7 @@ class ExportRequest(Selection):
 @routes.post("/models/import", status_code=201, summary="Import the models of a file")
 def import_file(mine: Mine, form: Annotated[ImportForm, File()]) -> Imported:
     """NRML 0.4 or 0.5, pelicun CSV, IN-CORE JSON, or this service's plain CSV; told apart by content."""
-    models, warnings = import_models(form.file.file.read(), file_name(form.file))
+    models, warnings = import_models(form.file.file.read(), file_name(form.file), form.encoding)
     return Imported(items=mine.add_models(models), warnings=warnings)
 
 

@@ -12,10 +12,11 @@ from masonry_fragility.schema import Floats
 _DECIMAL = r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)"
 _NUMERIC_LINE = re.compile(r"[\s\"]*[-+−]?[.,]?\d[-+−\d.,;|eEdD\s\"]*")
 _OTHER_QUANTITY = re.compile(r"\b(veloc\w*|vel|displ\w*|disp|spectr\w*|period|psa|sa)(?![a-z])", re.IGNORECASE)
+_PER_SECOND_SQUARED = r" ?/ ?s(?:ec)? ?(?:\^?2|²|\*\*2|/s(?:ec)?)"
 _UNITS = {
-    "cm/s2": r"cm ?/ ?s(?:ec)? ?(?:\^?2|²|\*\*2|/s(?:ec)?)|gals?",
-    "m/s2": r"m ?/ ?s(?:ec)? ?(?:\^?2|²|\*\*2|/s(?:ec)?)",
-    "g": r"g",
+    "cm/s2": rf"(?<![a-z])(?:cm{_PER_SECOND_SQUARED}|gals?(?![a-z]))",
+    "m/s2": rf"(?<![a-z])m{_PER_SECOND_SQUARED}",
+    "g": r"(?:^|[\[(_,;\t]|\b(?:units?(?: of| are)?|in|acc\w*)\s*[:=]?) *g *(?:$|[\]).,;\t]|\s+FILTER)",
 }
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])((?:mm|in|ft) ?/ ?s\w*|mg|% ?g|g ?/ ?\d+|c?m ?/ ?s(?:ec)?(?! ?[\^2²*/\w]))(?![a-z])", re.IGNORECASE
@@ -80,12 +81,14 @@ def _columns(lines: list[str]) -> Series:
     numbered = [
         (n, line)
         for n, line in enumerate(lines[start:], start + 1)
-        if line.strip(' \t,;"\xa0') and not line.lstrip().startswith("#")
+        if line.strip(' \t,;"') and not line.lstrip().startswith("#")
     ]
     separator, decimal = _punctuation([line.strip().replace('"', "") for _, line in numbered[:2000]])
-    rows = [separator.split(line.replace('"', "").strip(" \t,;|\xa0")) for _, line in numbered]
+    rows = [separator.split(line.replace('"', "").strip(" \t,;|")) for _, line in numbered]
     for (line, _), row in zip(numbered, rows, strict=True):
-        if len(row) != len(rows[0]) or len(row) > 2:
+        if len(row) != len(rows[0]):
+            raise InvalidInput(f"has {len(row)} values in line {line}, but {len(rows[0])} in line {start + 1}")
+        if len(row) > 2:
             raise InvalidInput(
                 f"has {len(row)} values in line {line}; a plain file has one column, or time and acceleration"
             )
@@ -189,16 +192,12 @@ def _require_acceleration(header: str) -> None:
 
 
 def _unit(header: str) -> str | None:
-    """The unit that a header names in brackets, after "unit" or "in", or alone. None unless there is just one."""
-    found = {
-        unit
-        for unit, pattern in _UNITS.items()
-        if re.search(
-            rf"(?:^|[\[(_,;\t]|\b(?:units?(?: of| are)?|in)\s*[:=]?)\s*(?:{pattern})\s*(?:$|[\]).,;\t]|\s+FILTER)",
-            header,
-            re.IGNORECASE | re.MULTILINE,
+    """The one unit that a header names. A lone g could be a word, so it needs a bracket, or "unit" or "in"."""
+    found = {unit for unit, pattern in _UNITS.items() if re.search(pattern, header, re.IGNORECASE | re.MULTILINE)}
+    if len(found) > 1:
+        raise InvalidInput(
+            f"names several units in its header ({', '.join(sorted(found))}); leave only that of its values"
         )
-    }
     if not found and (other := _OTHER_UNIT.search(header)):
         raise InvalidInput(f"is in {quoted(other[1])}; an accelerogram must be in g, m/s2 or cm/s2")
-    return found.pop() if len(found) == 1 else None
+    return found.pop() if found else None

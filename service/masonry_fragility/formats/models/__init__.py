@@ -31,10 +31,12 @@ FORMATS: dict[FormatName, Format] = {
 }
 
 
-def import_models(content: bytes, file_name: str) -> tuple[list[Model], list[Notice]]:
+def import_models(content: bytes, file_name: str, encoding: str | None = None) -> tuple[list[Model], list[Notice]]:
     """The models that the file holds, and a warning for everything in it that they do not."""
     if len(content) > MOST_BYTES:
         raise LimitExceeded(f"is over {MOST_BYTES // MIB} MiB; split it", "file")
+    if encoding:
+        content = decode(content, encoding).text.encode("utf-8-sig")
     head, found = decode(content, names_matter=False).text.lstrip()[:5000].lower(), Import(file_name)
     format = next((format for format in FORMATS.values() if format.recognises(head)), None)
     if format is None:

@@ -137,7 +137,7 @@ class Export:
         return legal
 
     def curves(self, model: Model) -> list[PlainCurve]:
-        self.warnings += model.covariate_notices(self.covariate)
+        self.warnings += model.notices(self.covariate)
         return model.curves(self.covariate)
 
     def lognormals(self, curves: list[PlainCurve], *, limit: bool) -> list[Lognormal] | None:

@@ -108,7 +108,7 @@ def _read_function(name: str, model: Element, function: Element, found: Import) 
     if sorted(listed := [part.get("ls", "").strip() for part in parts]) != sorted(states):
         raise InvalidInput(f"has curves for {listing(listed)}, but the limit states are {listing(states)}")
     by_state = dict(zip(listed, parts, strict=True))
-    curves = [
+    curves: list[dict[str, Any]] = [
         (_continuous(by_state[state]) if form == "continuous" else _discrete(levels, by_state[state], limit))
         | {"no_damage_limit": limit}
         for state in states
@@ -117,7 +117,7 @@ def _read_function(name: str, model: Element, function: Element, found: Import) 
         key for e in function.iter() for key in e.attrib
     } - _KNOWN_ATTRIBUTES
     lost = [f"The file's {listing(sorted(unread))} was not read."] if unread else []
-    valid = None
+    valid = {"low": 0.0, "high": max(curves[0]["levels"], default=0.0)} if form == "discrete" and curves else None
     if form == "continuous" and levels.get("maxIML"):
         valid = {
             "low": number_of(levels.get("minIML", "0"), "minIML"),

@@ -1,11 +1,13 @@
 """pelicun's fragility CSV: a row a component, and for each limit state a family and its parameters."""
 
+import math
 import re
+from bisect import bisect
 from typing import Any
 
 import numpy as np
 
-from masonry_fragility.curves.curve import PlainCurve
+from masonry_fragility.curves.curve import PlainCurve, corners
 from masonry_fragility.curves.intensity import GRAVITY, Intensity
 from masonry_fragility.errors import InvalidInput, listing, quoted
 from masonry_fragility.formats.models.exchange import (
@@ -41,7 +43,7 @@ _SIZES = {
 OTHER_DEMANDS = re.compile(r"(Peak|Residual|Permanent|Roof|Racking|Mega|Damageable|Spectral) [A-Z][A-Za-z ]+")
 _COLUMNS = ["ID", "Incomplete", "Demand-Type", "Demand-Unit", "Demand-Offset", "Demand-Directional"]
 _PER_STATE = ["Family", "Theta_0", "Theta_1", "DamageStateWeights"]
-# pelicun refuses a multilinear CDF whose x or y rises by less than 1e-8 between two points.
+# pelicun rounds a multilinear CDF to six digits, then refuses it if x or y rises by less than 1e-8 anywhere.
 _LEAST_RISE = 2e-8
 
 
@@ -138,30 +140,37 @@ def _demand(intensity: Intensity) -> tuple[str, str, float]:
 
 
 def _multilinear(curve: PlainCurve, factor: float) -> str:
-    """Points that rise strictly from 0 to 1."""
-    x, table = tabulate([curve])
-    y = table[:, 0]
+    """Points from 0 to 1 that still rise strictly, in x and in y, once pelicun has rounded them."""
+    x = _spaced(tabulate([curve])[0], corners([curve]), _LEAST_RISE / factor)
+    y = curve.probability(x)
     if y[-1] < 1 - TABLE_TOLERANCE:
         # A curve that levels off below 1 gets there so far out that no demand notices.
         x, y = np.append(x, x[-1] * 1e9), np.append(y, 1.0)
     start, end = np.flatnonzero(y <= TABLE_TOLERANCE)[-1], np.flatnonzero(y >= 1 - TABLE_TOLERANCE)[0]
-    x, y = x[start : end + 1], np.concatenate([[0.0], y[start + 1 : end], [1.0]])
-    flat = np.concatenate([[False], y[2:] - y[:-2] == 0, [False]])
-    x, y = _spaced(x[~flat] * factor, y[~flat])
-    ramp = _LEAST_RISE * np.arange(len(y))
-    y = np.maximum.accumulate(y - ramp) + ramp
-    x, y = (np.append(x[:-1][y[:-1] < 1 - _LEAST_RISE], x[-1]), np.append(y[:-1][y[:-1] < 1 - _LEAST_RISE], 1.0))
-    return f"{joined(x, ',')}|{joined(y, ',')}"
+    points = [(x[start], 0.0)]
+    for index in range(start + 1, end):
+        height = max(y[index], _least_above(points[-1][1]))
+        # The end of a level stretch must stay, and is raised by under 1e-6 for that. Others can go.
+        if (height == y[index] or y[index + 1] > height + 2e-6) and float(f"{height:g}") < 1:
+            points.append((x[index], height))
+    levels, heights = np.transpose([*points, (x[end], 1.0)])
+    return f"{joined(levels * factor, ',')}|{joined(heights, ',')}"
 
 
-def _spaced(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Drop the points that crowd the next one. The foot of a jump is moved down to make room instead."""
-    kept = [(x[-1], y[-1])]
-    for level, height in zip(x[-2::-1], y[-2::-1], strict=True):
-        room = kept[-1][0] - _LEAST_RISE
-        if level <= room or height == 0 or kept[-1][1] - height > TABLE_TOLERANCE:
-            kept.append((min(level, room), height))
-    if kept[-1][0] < 0:
-        raise InvalidInput("pelicun cannot resolve a curve at such small demands", "format", code="not_representable")
-    levels, heights = np.transpose(kept[::-1])
-    return levels, heights
+def _least_above(height: float) -> float:
+    rounded = float(f"{height:g}")
+    digit = 10.0 ** (math.floor(math.log10(rounded)) - 5) if rounded else 0.0
+    return rounded + max(0.501 * digit, _LEAST_RISE)
+
+
+def _spaced(x: Floats, bends: Floats, least: float) -> Floats:
+    """Levels far enough apart. A bend keeps its place, with a level close on each side for any jump there."""
+    kept: list[float] = []
+    gaps = np.maximum(3e-5 * bends, least)
+    for level in [0.0, *bends, *(bends - 1.01 * gaps), *(bends + 1.01 * gaps), *x[::-1]]:
+        place = bisect(kept, level)
+        if level >= 0 and all(
+            abs(level - near) >= max(2e-5 * level, least) for near in kept[max(place - 1, 0) : place + 1]
+        ):
+            kept.insert(place, level)
+    return np.array(kept)

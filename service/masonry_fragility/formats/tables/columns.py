@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from masonry_fragility.errors import InvalidInput, LimitExceeded, listing, quoted
 from masonry_fragility.formats.numerals import number
 from masonry_fragility.formats.tables.delimited import too_many_rows
-from masonry_fragility.formats.tables.layout import Layout, Row, column_names, find_layout, is_total
+from masonry_fragility.formats.tables.layout import Layout, Row, column_names, find_layout, summary_rows
 from masonry_fragility.formats.tables.report import Reading
 from masonry_fragility.schema import Floats
 from masonry_fragility.tabular.table import Column, Table
@@ -58,7 +59,8 @@ def _filled(rows: Iterator[Row], reading: Reading) -> Iterator[Row]:
 
 def _data_rows(rows: Iterator[Row], layout: Layout, width: int, reading: Reading) -> Iterator[Row]:
     """The rows of data, each as wide as the header. Every other row is accounted for."""
-    skipped, short, held, last = [], [], None, reading.options.last_row
+    skipped, short, last = [], [], reading.options.last_row
+    held: deque[Row] = deque()
     for row in rows:
         if not layout.first_row <= row.number <= (last or math.inf):
             skipped += [row.number] * (row is not layout.header)
@@ -72,15 +74,17 @@ def _data_rows(rows: Iterator[Row], layout: Layout, width: int, reading: Reading
                 raise InvalidInput(message, "file")
             short += [row.number] * (len(row.cells) < width)
             row = Row(row.number, (row.cells + [""] * width)[:width])
-        # Held back by one, as only the last row can be a total.
-        if held:
-            yield held
-        held = row
-    if held and last is None and is_total(held):
-        reading.warn("total_row", f"Row {held.number} was taken as a total, not as data. To keep it, set last_row.")
-        skipped.append(held.number)
-    elif held:
-        yield held
+        # The last few are held back, as they may turn out to be a summary.
+        held.append(row)
+        if len(held) > 12:
+            yield held.popleft()
+    foot = [row.number for row in summary_rows(list(held))] if last is None else []
+    yield from (row for row in held if row.number not in foot)
+    if foot:
+        reading.warn(
+            "summary_rows", f"Rows {listing(foot)} were taken as a summary, not as data. To keep them, set last_row."
+        )
+        skipped += foot
     if above := [n for n in skipped if layout.header and n < layout.header.number and not reading.options.header_row]:
         reading.warn("title_rows", f"Rows above the header were taken as a title, not as data: {listing(above)}.")
     if short:
@@ -124,17 +128,35 @@ def _settle_decimals(parsed: list[_Parsed], lines: "array[int]", reading: Readin
     for column in parsed:
         mark = given or column.mark or of_file
         doubtful = np.flatnonzero(np.abs(column.point - column.comma) > 0)
-        if mark is None and len(doubtful):
-            text = column.cells[doubtful[0]]
-            # 1.234 is a plain decimal, unless semicolons hint at a spreadsheet that groups with points.
-            if any("," in column.cells[index] for index in doubtful) or reading.found.get("separator") == ";":
-                row = lines[int(np.argmax(column.codes == doubtful[0]))]
-                readings = f"{column.point[doubtful[0]]:g} or {column.comma[doubtful[0]]:g}"
-                message = f"row {row}, column {quoted(column.name)}: {quoted(text)} could be {readings}; set decimal"
-                raise InvalidInput(message, "decimal", code="ambiguous_file")
+        if len(doubtful) and not given:
+            text, row = column.cells[doubtful[0]], lines[int(np.argmax(column.codes == doubtful[0]))]
+            place = f"row {row}, column {quoted(column.name)}: {quoted(text)}"
+            _check_doubt(
+                column, mark, doubtful[0], place, [other.mark for other in parsed if other is not column], reading
+            )
         columns.append(Column(column.name, column.cells, column.comma if mark == "," else column.point, column.codes))
     if len(shown) > 1 and not given:
         commas = listing(quoted(column.name) for column in parsed if column.mark == ",")
         reading.warn("mixed_decimals", f"The columns {commas} were read with a decimal comma, the others with a point.")
     reading.found["decimal"] = of_file or "."
     return columns
+
+
+def _check_doubt(
+    column: _Parsed, mark: str | None, cell: int, place: str, others: list[str | None], reading: Reading
+) -> None:
+    """For a cell such as 1.250 or 1,250, which is a fraction or a thousand times that."""
+    separator = "," if "," in column.cells[cell] else "."
+    # 1.250 is a plain decimal, unless semicolons hint at a spreadsheet that groups with points.
+    if mark == separator or (mark is None and separator == "." and reading.found.get("separator") != ";"):
+        return
+    texts = [text for text in column.cells if isinstance(text, str)]
+    if mark and any(text.count(separator) > 1 or (separator in text and mark in text) for text in texts):
+        return
+    # One mistyped mark in a column must not turn its other cells into thousands.
+    if mark is None or mark not in others:
+        message = f"{place} could be {column.point[cell]:g} or {column.comma[cell]:g}; set decimal"
+        raise InvalidInput(message, "decimal", code="ambiguous_file")
+    reading.warn(
+        "thousands_assumed", f"In {place} was read as thousands, going by the other columns. If not, set decimal."
+    )

@@ -35,7 +35,7 @@ def rows(content: bytes, reading: Reading) -> Iterator[Row]:
         for number, cells in enumerate(_split(_lines(text), separator, strict=True), start=1):
             if len(cells) > MOST_COLUMNS:
                 raise LimitExceeded(f"row {number} has more than {MOST_COLUMNS} columns", "file")
-            yield Row(number, [cell.strip(" \t\n\xa0\x00\u200b\ufeff\u3000") for cell in cells])
+            yield Row(number, [cell.strip(" \t\n\x00\u200b\ufeff\u3000") for cell in cells])
     except (csv.Error, ValueError):
         raise InvalidInput(f"row {number + 1} has a quotation mark that is not closed properly", "file") from None
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from typing import Any, NamedTuple
 
 from masonry_fragility.errors import InvalidInput, listing, quoted
@@ -16,7 +16,15 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|[-–%#°‰]|(?:[kMG]?(?:N|Pa)|[mck]?m|k?g|gal|s|sec|rad|Hz|t|ratio|count|no\.|units?)(?:/\w+)?\^?[23²³]?",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|totaal|totale|soma|average|mean)\W*", re.IGNORECASE)
+_SPOILT_NUMBER = re.compile(r"\d|^#[A-Z/]+[!?]$|^[-+]?inf(inity)?$", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand |sub ?|geometric )?(totals?|sum|summe|gesamt|totaal|totale|soma|average|avg|mean|median[ae]?|m[eé]dia"
+    r"|mittelwert|gemiddelde|variance|st(d|andard)? ?dev(iation)?)",
+    re.IGNORECASE,
+)
+_SHORT_SUMMARY = re.compile(
+    r"std|s ?d|c ?o? ?v|min(imum)?|max(imum)?|count|n|beta|sigma|range|dispersion", re.IGNORECASE
+)
 
 
 class Row(NamedTuple):
@@ -92,6 +100,9 @@ def find_layout(sample: list[Row], reading: Reading) -> Layout:
 
 def _find_header(sample: list[Row], body: _Body, reading: Reading) -> Row | None:
     spanning = [row for row in sample[:_HEADER_SEARCH] if body.spanned_by(row)] or sample[:1]
+    uncommented = list(dropwhile(lambda row: label(row.cells[0]).startswith("#"), spanning))
+    if uncommented and body.is_heading(uncommented[0]) and not _is_units(uncommented[0], body):
+        spanning = uncommented
     # In a narrow table a title spans the columns too; an empty row then sets it apart from the header.
     numbers = {row.number for row in sample}
     for position, row in enumerate(spanning[:8]):
@@ -100,7 +111,10 @@ def _find_header(sample: list[Row], body: _Body, reading: Reading) -> Row | None
             position
             and row.number - 1 not in numbers
             and body.is_heading(row)
-            and (data_above == 0 or (data_above == 1 and not any(re.search(r"\d", word) for word in body.words(row))))
+            and (
+                data_above == 0
+                or (data_above == 1 and not any(_SPOILT_NUMBER.search(word) for word in body.words(row)))
+            )
             and not _is_units(row, body)
         ):
             spanning = spanning[position:]
@@ -123,7 +137,7 @@ def _find_header(sample: list[Row], body: _Body, reading: Reading) -> Row | None
         for row in headings
         if len({fold(label(cell)) for cell in row.cells if cell != ""}) == sum(cell != "" for cell in row.cells)
     ]
-    if len(distinct) > 1 and (len(body.numeric) > 1 or not re.search(r"\d", body.words(distinct[1])[0])):
+    if len(distinct) > 1 and (len(body.numeric) > 1 or not _SPOILT_NUMBER.search(body.words(distinct[1])[0])):
         message = (
             f"row {distinct[0].number} ({quoted(distinct[0].cells[:3])}) and row {distinct[1].number} "
             f"({quoted(distinct[1].cells[:3])}) both look like the header; set header_row, and first_row if need be"
@@ -140,14 +154,22 @@ def _counts_up(row: Row, body: _Body) -> bool:
 
 
 def _is_units(row: Row, body: _Body) -> bool:
-    return body.is_heading(row) and all(
+    dashes = "-" in row.cells and set(row.cells) <= {"-", ""}
+    return (dashes or body.is_heading(row)) and all(
         _UNIT.fullmatch(word) and not re.fullmatch(r"\([\d.,]+\)", word) for word in body.words(row)
     )
 
 
-def is_total(row: Row) -> bool:
-    texts = [cell for cell in row.cells if not _numeric(cell) and not is_missing(cell)]
-    return len(texts) == 1 and bool(_TOTAL.fullmatch(texts[0]))
+def summary_rows(last_rows: list[Row]) -> list[Row]:
+    """The rows at the foot of a table that sum it up: a total, a mean, a standard deviation."""
+
+    def names(row: Row, pattern: re.Pattern[str]) -> bool:
+        first = next((cell for cell in row.cells if not _numeric(cell) and not is_missing(cell)), "")
+        return bool(pattern.fullmatch(re.sub(r"[\W_]+", " ", first).strip()))
+
+    foot = list(takewhile(lambda row: names(row, _SUMMARY) or names(row, _SHORT_SUMMARY), reversed(last_rows)))
+    # On its own, a row called N or Max may well be a specimen.
+    return foot[::-1] if any(names(row, _SUMMARY) for row in foot) else []
 
 
 def column_names(header: Row | None, width: int, reading: Reading) -> list[str]:

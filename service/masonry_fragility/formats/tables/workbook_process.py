@@ -18,7 +18,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 def _plain(cell: object) -> object:
     if isinstance(cell, str):
-        return unicodedata.normalize("NFC", cell).strip()
+        return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
     if isinstance(cell, bool | datetime.date | datetime.time | datetime.timedelta):
         return str(cell)
     return cell

@@ -175,7 +175,7 @@ def merge(task: Task[RockingJob], outputs: Iterator[Arrays]) -> RockingResult:
         fragility.resamples(records, stream(task.seed, _BOOTSTRAP)),
         request.name or request.preset or "Rocking walls",
     )
-    notes = outline.assumptions + [notice.message for notice in outline.warnings]
+    remarks = {"notes": outline.assumptions, "warnings": outline.warnings[:100]}
 
     branches, pools, curves, warnings = [], [], [], list(outline.warnings)
     ends = pairwise(np.cumsum([0, *(len(plan.ids) for plan in outline.branches)]))
@@ -186,7 +186,7 @@ def merge(task: Task[RockingJob], outputs: Iterator[Arrays]) -> RockingResult:
         curves.append(curve)
         spread = fragility.wall_spread(by_wall[start:stop] / records, own)
         warnings += notices + spread.notices(plan.name)
-        model = task.keep(fragility.collapse_model(f"{name}: {plan.name}", [curve], np.ones(1), pga, notes))
+        model = task.keep(fragility.collapse_model(f"{name}: {plan.name}", [curve], np.ones(1), pga, **remarks))
         parameters = dict(zip(plan.parameters, task.shared[f"parameters{index}"], strict=True))
         walls = fragility.wall_fits(plan.ids, parameters, by_wall[start:stop], own)
         outcome = dict(pools[-1].outcome(request.confidence))
@@ -205,7 +205,7 @@ def merge(task: Task[RockingJob], outputs: Iterator[Arrays]) -> RockingResult:
         pga=request.pga,
         beta_within=whole.beta and sum(b.weight * (b.beta or 0) ** 2 for b in branches) ** 0.5,
         branches=branches,
-        model=task.keep(fragility.collapse_model(name, curves, weights, pga, notes)),
+        model=task.keep(fragility.collapse_model(name, curves, weights, pga, **remarks)),
         assumptions=outline.assumptions,
         warnings=warnings,
     )
