@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import bisect
 
 from masonry_fragility.errors import InvalidInput
 from masonry_fragility.formats.accelerograms import RecordOptions, read_records
@@ -57,6 +58,17 @@ def test_the_reference_cases(reference):
         assert (analyse(batch, record, scales, verdict_only=True).peak[0, index] == 1) == (expected == 1)
     assert len(errors) == 129
     assert max(errors) <= 0.01
+
+
+def test_a_verdict_that_hangs_on_the_last_digit_of_the_record_warns():
+    def overturns(height):
+        return one_sided_peak(*rectangle(0.3, 6), pulse(height, 0.5, 0.01), 0.01, rtol=1e-8, atol=1e-10) - 0.9999
+
+    critical = bisect(overturns, 0.1, 0.5, rtol=1e-4)
+    (warning,) = response(PLAIN, pulse(critical, 0.5, 0.01), 0.01).warnings
+    assert warning.code == "chaotic_response"
+    assert "to 1.00" in warning.message
+    assert [response(PLAIN, pulse(critical * factor, 0.5, 0.01), 0.01).warnings for factor in (0.9, 1.1)] == [[], []]
 
 
 def test_housners_period_and_the_restitution():

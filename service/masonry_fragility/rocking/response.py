@@ -12,7 +12,22 @@ from masonry_fragility.rocking.mechanics import mechanism
 from masonry_fragility.rocking.oscillators import Oscillators
 from masonry_fragility.rocking.records import LONGEST_STEP, SHORTEST_STEP, AccelerationUnit, Pga, Record, RecordSet
 from masonry_fragility.rocking.walls import Wall
-from masonry_fragility.schema import Flag, Float, Name, Notice, Number, Schema, Values, Vector, by_shape, example
+from masonry_fragility.schema import (
+    Flag,
+    Float,
+    Floats,
+    Name,
+    Notice,
+    Number,
+    Schema,
+    Values,
+    Vector,
+    by_shape,
+    example,
+)
+
+# Rocking is chaotic in places, which shows when the record is scaled a little either way.
+_NUDGES, _STEADY_WITHIN = np.array([1, 0.999, 1.001]), 0.05
 
 
 class InlineRecord(Schema):
@@ -79,7 +94,8 @@ def respond(request: ResponseRequest, load: Callable[[str, str], tuple[RecordSet
         wall = mechanism(request.wall)
         oscillator = Oscillators.of(wall)
     scales = record.scales([request.pga] if request.pga else None)
-    peak, history = oscillator.rotation_ratio(analyse(oscillator, record, scales).peak).item(), None
+    peaks = oscillator.rotation_ratio(analyse(oscillator, record, scales * _NUDGES).peak).ravel()
+    peak, history = peaks[0].item(), None
     if request.history:
         time, x = trace(oscillator, record, scales[0])
         ground = np.interp(time, np.arange(len(record.acceleration)) * record.dt, record.acceleration, right=0)
@@ -92,8 +108,18 @@ def respond(request: ResponseRequest, load: Callable[[str, str], tuple[RecordSet
         lifting_acceleration=oscillator.lifting.item(),
         restitution=np.asarray(wall.restitution).item(),
         history=history,
-        warnings=warnings,
+        warnings=[*warnings, *_chaos(peaks)],
     )
+
+
+def _chaos(peaks: Floats) -> list[Notice]:
+    if np.ptp(peaks) <= _STEADY_WITHIN:
+        return []
+    message = (
+        f"with the record scaled by ±0.1%, the peak ratio ranges from {peaks.min():.2f} to {peaks.max():.2f}: "
+        "do not rely on this one history, but on a share of collapses over many records"
+    )
+    return [Notice(code="chaotic_response", message=message)]
 
 
 def _record(
