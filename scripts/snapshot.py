@@ -29,12 +29,18 @@ def store_one_of_everything(api):
         "tables": ok(upload(api, "tables", b"im;trials;failures\n0,1;9;2\n0,2;9;7\n"))["id"],
         "record-sets": ok(upload(api, "record-sets", PULSE, unit="g", dt=0.02))["id"],
         "hazard-curves": ok(upload(api, "hazard-curves", b"0.1,0.5\n0.9,0.01\n", **PGA, years=50))["id"],
-        "light-damage/coefficients": ok(api.post("light-damage/coefficients", json=example("light-damage/coefficients")))["id"],
+        "light-damage/coefficients": ok(
+            api.post("light-damage/coefficients", json=example("light-damage/coefficients"))
+        )["id"],
     }
     uses = {
         "fits/stripes": {"intensity": PGA, "data": {"table": ids["tables"]}},
         "models/hazus-urm-low-rise-pre-code/risk": {"hazard": {"curves": ids["hazard-curves"]}},
-        "rocking/response": {"wall": WALL | {"height": 3}, "record": {"record_set": ids["record-sets"], "name": "file"}, "pga": 0.2},
+        "rocking/response": {
+            "wall": WALL | {"height": 3},
+            "record": {"record_set": ids["record-sets"], "name": "file"},
+            "pga": 0.2,
+        },
     }
     jobs = [
         example("jobs", "LightDamageJob"),
@@ -50,7 +56,8 @@ def main():
         paths, uses, jobs = store_one_of_everything(service.api)
         results = [result(service.api, submit(service.api, job)) for job in jobs]
         expected = {
-            "stored": {path: ok(service.api.get(path)) for path in paths} | {f"jobs/{r['job']}/result": r for r in results},
+            "stored": {path: ok(service.api.get(path)) for path in paths}
+            | {f"jobs/{r['job']}/result": r for r in results},
             "uses": [[path, body, ok(service.api.post(path, json=body))] for path, body in uses.items()],
         }
         service.stop()

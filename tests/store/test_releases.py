@@ -19,7 +19,9 @@ def holds(now, then, *, numbers_only=False):
     if isinstance(then, dict):
         return all(holds(now[key], value, numbers_only=numbers_only) for key, value in then.items())
     if isinstance(then, list):
-        return len(now) == len(then) and all(holds(*pair, numbers_only=numbers_only) for pair in zip(now, then, strict=True))
+        return len(now) == len(then) and all(
+            holds(*pair, numbers_only=numbers_only) for pair in zip(now, then, strict=True)
+        )
     if numbers_only:
         return not isinstance(then, float) or now == pytest.approx(then, rel=1e-3, abs=1e-5)
     return now == then
