@@ -2,6 +2,7 @@
 
 import signal
 import warnings
+from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
@@ -153,26 +154,27 @@ def on_more_workers():
         runs = []
         for count, fleet in enumerate((one, two), start=1):
             api = fleet.serve("--no-worker").api
-            runs.append((fleet.workers(count, worker_threads=1), api, job(upload_italian_records(api), 15_000)))
+            runs.append((fleet.workers(count, worker_threads=1), api, upload_italian_records(api)))
 
-        def alone(run):
+        def alone(run, walls):
             """The other fleet is paused, as even its polling would take from two busy cores."""
-            others = [worker.process for other in runs if other is not run for worker in other[0]]
+            (_, api, record_set), others = run, [w.process for other in runs if other is not run for w in other[0]]
             for process in others:
                 process.send_signal(signal.SIGSTOP)
-            taken = seconds(lambda: finish(*run[1:]))
+            taken = seconds(lambda: finish(api, job(record_set, walls)))
             for process in others:
                 process.send_signal(signal.SIGCONT)
             return taken
 
-        single, double = side_by_side(*runs, rounds=3, timer=alone)
-    ratio(
-        "4.3 million analyses on two single-threaded workers, PostgreSQL",
-        duration(double),
-        f"{duration(single)}, on one",
-        single / double,
-        1.7,
-    )
+        for walls in (15_000, 34_730):
+            single, double = side_by_side(*runs, rounds=3, timer=partial(alone, walls=walls))
+            ratio(
+                f"{walls * 288e-6:.1f} million analyses on two single-threaded workers, PostgreSQL",
+                duration(double),
+                f"{duration(single)}, on one",
+                single / double,
+                1.7,
+            )
 
 
 def main():
