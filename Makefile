@@ -18,9 +18,10 @@ $(UV):
 run: install
 	$(BIN)/fragility serve $(ARGS)
 
+# The tests on real processes mostly wait, so there are more runners than cores, and a file may be shared out.
 test: install
 	$(BIN)/fragility compile
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

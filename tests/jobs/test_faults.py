@@ -12,19 +12,20 @@ from tests.support import faulty
 from tests.support.calls import STRIPES, ended, job_state, ok, refused, result, run, study, submit, under_way
 from tests.support.processes import Cluster, Deployment, until
 
-JOB = study(5.5)
+JOB = study(0.25, faulty.DAWDLES)
 # A dead worker is noticed sooner where its 10 s are not what the test is about.
 IMPATIENT = {"silence_seconds": 3}
 
 
 @pytest.fixture(scope="module")
-def undisturbed(api):
-    return run(api, JOB)["curves"]
+def undisturbed(tmp_path_factory):
+    with Deployment(tmp_path_factory.mktemp("undisturbed"), command=faulty.COMMAND) as calm:
+        return run(calm.serve().api, JOB)["curves"]
 
 
 @pytest.fixture
 def fleet(cluster, tmp_path):
-    with Deployment(tmp_path, cluster.new_database()) as started:
+    with Deployment(tmp_path, cluster.new_database(), faulty.COMMAND) as started:
         yield started
 
 
@@ -60,6 +61,7 @@ def two_workers(fleet, **settings):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
 def test_a_restart_resumes_a_job_unasked_and_on_other_threads(deployment, undisturbed, how):
+    deployment.command = faulty.COMMAND
     first = deployment.serve(worker_threads=1)
     id = submit(first.api, JOB)
     before = under_way(first.api, id)
@@ -69,6 +71,15 @@ def test_a_restart_resumes_a_job_unasked_and_on_other_threads(deployment, undist
     assert result(api, id)["curves"] == undisturbed
     until(lambda: history(deployment) == 0, 20)
     assert result(api, id)["curves"] == undisturbed
+
+
+def test_a_kill_in_the_midst_of_a_kernel_changes_no_result(tmp_path, api):
+    with Deployment(tmp_path) as deployment:
+        first = deployment.serve(worker_threads=1)
+        id = submit(first.api, study(3.5))
+        under_way(first.api, id)
+        first.stop()
+        assert result(deployment.serve(worker_threads=2).api, id)["curves"] == run(api, study(3.5))["curves"]
 
 
 def test_a_seed_gives_one_rocking_result_on_any_number_of_threads(tmp_path, api):
@@ -108,13 +119,13 @@ def test_a_frozen_worker_is_replaced_and_does_no_harm_when_it_wakes(fleet, undis
     until(lambda: history(fleet) == 0, 20)
     frozen.process.send_signal(signal.SIGCONT)
     assert other.stop(signal.SIGTERM) == 0
-    run(service.api, study(2.5))
+    run(service.api, study(0.05))
     assert result(service.api, id) == answer
     until(lambda: history(fleet) == 0, 30)
 
 
 def test_a_database_crash_gives_503_and_loses_nothing(cluster, tmp_path, undisturbed):
-    with Cluster() as own, Deployment(tmp_path, own.new_database(password="hunter2")) as fleet:
+    with Cluster() as own, Deployment(tmp_path, own.new_database(password="hunter2"), faulty.COMMAND) as fleet:
         service, id, *_ = two_workers(fleet)
         own.crash()
         refused(service.api.get(f"{service.url}/ready"), status=503, code="unavailable")
@@ -132,7 +143,7 @@ def test_a_database_crash_gives_503_and_loses_nothing(cluster, tmp_path, undistu
 
 def test_a_chunk_that_always_fails_ends_its_job(deployment):
     service = deployment.serve(command=faulty.COMMAND, chunk_tries=3)
-    job = ended(service.api, submit(service.api, study(0.5, faulty.RAISES)))
+    job = ended(service.api, submit(service.api, study(0.01, faulty.RAISES)))
     assert job["status"] == "failed"
     assert "3 tries: it raised ZeroDivisionError" in job["error"]
     assert "a detail" not in job["error"]
@@ -142,11 +153,12 @@ def test_a_chunk_that_always_fails_ends_its_job(deployment):
 
 
 def test_a_chunk_that_kills_its_worker_ends_its_own_job_and_no_other(deployment, undisturbed):
+    deployment.command = faulty.COMMAND
     api = deployment.serve("--no-worker").api
-    bystander, killer = submit(api, JOB), submit(api, study(0.5, faulty.KILLS))
+    bystander, killer = submit(api, JOB), submit(api, study(0.01, faulty.KILLS))
     deaths = 0
     while job_state(api, killer)["status"] != "failed":
-        worker = deployment.start("worker", command=faulty.COMMAND, chunk_tries=2, **IMPATIENT)
+        worker = deployment.start("worker", chunk_tries=2, **IMPATIENT)
         until(lambda worker=worker: worker.process.poll() or job_state(api, killer)["status"] == "failed")
         deaths += worker.process.poll() is not None
     assert deaths == 2

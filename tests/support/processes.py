@@ -91,17 +91,20 @@ class Service(Process):
 class Deployment:
     """Processes that share one database. All are killed when it is left."""
 
-    def __init__(self, folder, database_url=None):
-        self.folder, self.processes = Path(folder), []
+    def __init__(self, folder, database_url=None, command=FRAGILITY):
+        self.folder, self.processes, self.command = Path(folder), [], command
         self.database_url = database_url or f"sqlite:///{self.folder / 'fragility.sqlite'}"
         self._logs = (self.folder / f"process-{number}.log" for number in count())
 
+    def _shared(self):
+        return {"database_url": self.database_url, "command": self.command}
+
     def serve(self, *arguments, **settings):
-        self.processes.append(Service(next(self._logs), *arguments, database_url=self.database_url, **settings))
+        self.processes.append(Service(next(self._logs), *arguments, **self._shared() | settings))
         return self.processes[-1]
 
     def start(self, *arguments, **settings):
-        self.processes.append(Process(arguments, next(self._logs), database_url=self.database_url, **settings))
+        self.processes.append(Process(arguments, next(self._logs), **self._shared() | settings))
         return self.processes[-1]
 
     def workers(self, number, **settings):
