@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: install run test lint benchmark peers openapi
+.PHONY: install run test lint benchmark browser peers openapi
 
 install: .venv/installed
 
@@ -31,6 +31,10 @@ lint: install
 
 benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Clicks through /docs. It needs Chromium or Chrome on the path.
+browser: install
+	$(UV) run --quiet --no-sync --with playwright python -m pytest tests/browser $(ARGS)
 
 # OpenQuake, pelicun and pyincore load our exports. They are heavy, so they get an environment of their own.
 peers: install

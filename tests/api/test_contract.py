@@ -1,6 +1,7 @@
 """The OpenAPI document is committed, complete, and true."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -31,13 +32,35 @@ def test_every_example_runs_as_it_stands(service, name):
             assert ended(service.api, response.json()["id"])["status"] == "succeeded"
 
 
+def test_every_example_that_reads_something_built_in_runs(service):
+    for name, operation in OPERATIONS.items():
+        if name.startswith("get") and "/example" not in (path := example_path(name)):
+            required = [p for p in operation.get("parameters", []) if p["in"] == "query" and p["required"]]
+            query = {p["name"]: next(iter(p["examples"].values()))["value"] for p in required}
+            assert service.api.get(service.url + path, params=query).is_success, name
+
+
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if "x-example-file" in OPERATIONS[name]])
+def test_every_upload_has_an_example_file_that_it_takes(service, name):
+    file = OPERATIONS[name]["x-example-file"]
+    content = service.api.get(f"{service.url}/docs/{file}").content
+    form = {"files" if name.endswith("record-sets") else "file": (file, content)}
+    assert service.api.post(service.url + example_path(name), files=form).status_code == 201
+
+
+def test_generated_clients_get_plain_and_distinct_names():
+    names = [operation["operationId"] for operation in OPERATIONS.values()]
+    assert len(set(names)) == len(names)
+    assert [name for name in names if "v1" in name] == []
+    assert [name for name in DOCUMENT["components"]["schemas"] if not name.isalnum()] == []
+
+
 def test_the_interactive_docs_need_no_internet(service):
     page = service.api.get(f"{service.url}/", follow_redirects=True)
     assert page.url.path == "/docs"
     assert "://" not in page.text
-    for asset in ("swagger-ui-bundle.js", "swagger-ui.css"):
-        assert f"/static-offline-docs/{asset}" in page.text
-        assert service.api.get(f"{service.url}/static-offline-docs/{asset}").is_success
+    assets = re.findall(r'(?:src|href)="([^":]+)"', page.text)
+    assert [service.api.get(f"{service.url}/{asset}").status_code for asset in assets] == [200] * 3
 
 
 def test_schemathesis_finds_no_500_and_no_answer_outside_its_schema(tmp_path):

@@ -14,6 +14,7 @@ from masonry_fragility.api.metrics import Metrics
 from masonry_fragility.api.problems import answer_with_problems
 from masonry_fragility.api.routes import (
     buildings,
+    docs,
     evaluation,
     exchange,
     fits,
@@ -31,7 +32,7 @@ from masonry_fragility.store.database import Database
 from masonry_fragility.store.work import Work
 from masonry_fragility.store.workspace import Workspace
 
-ROUTES = (evaluation, models, exchange, tables, fits, light_damage, rocking, buildings, loss, jobs, operations)
+ROUTES = (evaluation, models, exchange, tables, fits, light_damage, rocking, buildings, loss, jobs, operations, docs)
 
 
 def create_app(settings: Settings, database: Database) -> FastAPI:
@@ -47,10 +48,10 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         title="masonry-fragility",
         version=__version__,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         telemetry={"tracing": False, "metrics": False, "logs": False},
         redirect_slashes=False,
-        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "validatorUrl": None},
     )
     app.state.database, app.state.queue, app.state.metrics = database, queue, metrics
     for module in ROUTES:

@@ -1,15 +1,18 @@
 """The OpenAPI document: FastAPI's, with our errors, our key, and an example on every body."""
 
+import json
+import re
 from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
+from fastapi.routing import APIRoute
 
 from masonry_fragility.api.problems import MEDIA_TYPE, Problem
 
 DESCRIPTION = """How likely is this masonry to be damaged, at this shaking?
 
-Every example runs as it stands: open a route, choose **Try it out**, then **Execute**.
+On the page `/docs` every example runs as it stands: open a route, choose **Try it out**, then **Execute**.
 
 * An unknown field is refused. A quantity with several usual units takes a `unit`; the schema states the fixed unit
   of every other.
@@ -30,10 +33,21 @@ _ERRORS = {
     "429": "You have too many unfinished jobs: `too_many_jobs`.",
     "503": "The database cannot be reached: `unavailable`.",
 }
+# Pydantic names a generic model for all its arguments, and generated clients would name their classes so.
+_PLAIN_NAMES = {
+    r"Page_(\w+)_": r"\1Page",
+    r"Fit_(\w+)Statistics_": r"\1Fit",
+    r"(\w+?)_Annotated_Union_\w+": r"\1Population",
+    r"(\w+?)_Annotated_float_\w+": r"\1",
+}
 
 
 def document(app: FastAPI) -> dict[str, Any]:
     if app.openapi_schema is None:
+        # Generated clients name their methods for these.
+        for route in app.routes:
+            if isinstance(route, APIRoute):
+                route.operation_id = route.name
         found = get_openapi(
             title=app.title,
             version=app.version,
@@ -41,6 +55,7 @@ def document(app: FastAPI) -> dict[str, Any]:
             routes=app.routes,
             separate_input_output_schemas=False,
         )
+        found = _with_plain_names(found)
         components = found["components"]
         own = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
         schemas = components["schemas"] | own.pop("$defs") | {"Problem": own}
@@ -61,6 +76,17 @@ def document(app: FastAPI) -> dict[str, Any]:
     return app.openapi_schema
 
 
+def _with_plain_names(found: dict[str, Any]) -> dict[str, Any]:
+    text = json.dumps(found)
+    for name, schema in found["components"]["schemas"].items():
+        for pattern, template in _PLAIN_NAMES.items():
+            if match := re.fullmatch(pattern, name):
+                plain = match.expand(template)
+                text = text.replace(f'{name}"', f'{plain}"').replace(json.dumps(schema["title"]), f'"{plain}"')
+                break
+    return dict(json.loads(text))
+
+
 def _complete(path: str, method: str, operation: dict[str, Any], schemas: dict[str, Any]) -> None:
     statuses = ["403", *(["503"] if path == "/ready" else [])]
     body = operation.get("requestBody", {}).get("content", {})
@@ -71,6 +97,8 @@ def _complete(path: str, method: str, operation: dict[str, Any], schemas: dict[s
             (method, path) == ("post", "/v1/jobs")
         )
     operation["responses"] |= {status: {"$ref": f"#/components/responses/{status}"} for status in sorted(statuses)}
+    if file := operation.get("x-example-file"):
+        operation["description"] += f"\n\nExample: [{file}](docs/{file})."
     if media := body.get("application/json"):
         names = [choice["$ref"].rpartition("/")[2] for choice in media["schema"].get("oneOf", [media["schema"]])]
         media["examples"] = {name: {"value": schemas[name]["examples"][0]} for name in names}

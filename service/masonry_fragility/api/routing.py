@@ -19,7 +19,6 @@ from masonry_fragility.store.shelf import Shelf
 from masonry_fragility.store.workspace import Workspace
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
-_ID_HINTS = ["A built-in id, or one of yours.", "Replace the example with an id that the service gave you."]
 WARNINGS_HEADER = "Fragility-Warnings"
 
 
@@ -81,15 +80,29 @@ Mine = Annotated[Workspace, Depends(_workspace)]
 Pages = Annotated[Paging, Query()]
 
 
-def path_id(example: str) -> Any:
-    return Path(description=_ID_HINTS[example.endswith("_0123")], openapi_examples={example: {"value": example}})
+def path_id(built_in: str | None = None) -> Any:
+    """With a built-in id as its example; or else with `example`, which docs/page.js replaces."""
+    if built_in:
+        return Path(description="A built-in id, or one of yours.", openapi_examples={built_in: {"value": built_in}})
+    hint = "An id that the service gave you. For `example`, the page `/docs` first makes one."
+    return Path(description=hint, openapi_examples={"example": {"value": "example"}})
+
+
+def example_file(name: str) -> dict[str, Any]:
+    """Declares the file in docs/ that an upload form starts with."""
+    return {"x-example-file": name}
 
 
 def add_shelf_routes(
-    routes: APIRouter, path: str, noun: str, shelf: Callable[[Workspace], Shelf[Any]], schema: Any, example: str
+    routes: APIRouter,
+    path: str,
+    noun: str,
+    shelf: Callable[[Workspace], Shelf[Any]],
+    schema: Any,
+    built_in: str | None = None,
 ) -> None:
     """List, show and delete, which are alike for everything that is stored."""
-    slug, id_type = noun.replace(" ", "_"), Annotated[str, path_id(example)]
+    slug, id_type = noun.replace(" ", "_"), Annotated[str, path_id(built_in)]
 
     @routes.get(path, response_model=Page[schema], summary=f"List {noun}s", name=f"list_{slug}s")
     def page(mine: Mine, paging: Pages) -> Response:
@@ -101,7 +114,7 @@ def add_shelf_routes(
         return as_json(shelf(mine).get(id))
 
     @routes.delete(f"{path}/{{id}}", status_code=204, summary=f"Delete a {noun}", name=f"delete_{slug}")
-    def delete(mine: Mine, id: Annotated[str, Path()]) -> None:
+    def delete(mine: Mine, id: Annotated[str, path_id()]) -> None:
         """Whatever was made from it, and any job that was accepted with it, stays whole."""
         shelf(mine).delete(id)
 

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import File, Query, Response, UploadFile
 from pydantic import Field
 
-from masonry_fragility.api.routes.models import Covariate, ModelId
-from masonry_fragility.api.routing import Mine, as_file, file_name, files, router
+from masonry_fragility.api.routes.models import Covariate
+from masonry_fragility.api.routing import Mine, as_file, example_file, file_name, files, path_id, router
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, quoted
 from masonry_fragility.formats.models import FORMATS, FormatName, import_models
@@ -59,7 +59,12 @@ class ExportRequest(Selection):
     covariate: Number | None = None
 
 
-@routes.post("/models/import", status_code=201, summary="Import the models of a file")
+@routes.post(
+    "/models/import",
+    status_code=201,
+    summary="Import the models of a file",
+    openapi_extra=example_file("made-up-model.xml"),
+)
 def import_file(mine: Mine, form: Annotated[ImportForm, File()]) -> Imported:
     """NRML 0.4 or 0.5, pelicun CSV, IN-CORE JSON, or this service's plain CSV; told apart by content."""
     models, warnings = import_models(form.file.file.read(), file_name(form.file), form.encoding)
@@ -69,8 +74,8 @@ def import_file(mine: Mine, form: Annotated[ImportForm, File()]) -> Imported:
 @routes.get("/models/{id}/export", response_class=Response, responses=_FILES, summary="Export a model")
 def export_model(
     mine: Mine,
-    id: ModelId,
-    format: Annotated[FormatName, Query(openapi_examples={"pelicun": {"value": "pelicun"}})],
+    id: Annotated[str, path_id("hazus-urm-low-rise-pre-code")],
+    format: Annotated[FormatName, Query(openapi_examples={"nrml": {"value": "nrml"}})],
     name: Annotated[Name | None, Query(description="What the file calls the model, such as your taxonomy.")] = None,
     discrete: Annotated[bool, Query(description=_DISCRETE)] = False,
     covariate: Covariate = None,

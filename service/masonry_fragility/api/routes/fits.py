@@ -44,7 +44,7 @@ def add_fit_route(routes: APIRouter, path: str, method: Method[Any, Any]) -> Non
 
 for each in METHODS:
     add_fit_route(routes, f"/fits/{each.name}", each)
-add_shelf_routes(routes, "/fits", "fit", lambda mine: mine.fits, StoredFit, "fit_0123")
+add_shelf_routes(routes, "/fits", "fit", lambda mine: mine.fits, StoredFit)
 
 
 @routes.post("/fits/{method}", include_in_schema=False)
@@ -53,7 +53,7 @@ def unknown_method(method: str) -> None:
 
 
 @routes.get("/fits/{id}/plot", summary="Plot a fit over its data", **PICTURE)
-def draw_fit(mine: Mine, id: Annotated[str, path_id("fit_0123")], format: PlotFormat = "svg") -> Response:
+def draw_fit(mine: Mine, id: Annotated[str, path_id()], format: PlotFormat = "svg") -> Response:
     fit = mine.fits.get(id)
     return as_plot(plot_fit(fit.model, _BY_NAME[fit.method].statistics.model_validate(fit.statistics)), format)
 

@@ -21,7 +21,7 @@ from masonry_fragility.store.paging import Page, Paging
 from masonry_fragility.store.payload import unpack
 
 routes = router("Jobs")
-JobId = Annotated[str, path_id("job_0123")]
+JobId = Annotated[str, path_id()]
 AnyJob: Any = Annotated[
     reduce(operator.or_, (kind.request for kind in KINDS.values())),
     Field(discriminator="kind"),

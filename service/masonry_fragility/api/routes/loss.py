@@ -6,7 +6,17 @@ from fastapi import File, Response, UploadFile
 
 from masonry_fragility.api.routes.exchange import Selection
 from masonry_fragility.api.routes.fits import add_fit_route
-from masonry_fragility.api.routing import Mine, add_shelf_routes, as_file, as_json, file_name, files, path_id, router
+from masonry_fragility.api.routing import (
+    Mine,
+    add_shelf_routes,
+    as_file,
+    as_json,
+    example_file,
+    file_name,
+    files,
+    path_id,
+    router,
+)
 from masonry_fragility.buildings import fatalities
 from masonry_fragility.errors import blaming
 from masonry_fragility.formats.hazard import HazardOptions, read_hazard
@@ -69,14 +79,20 @@ def models_vulnerability(mine: Mine, body: VulnerabilitiesRequest) -> Response:
     return as_file(write_vulnerability(body, export, functions), "vulnerability", export.warnings)
 
 
-@routes.post("/hazard-curves", status_code=201, response_model=StoredHazard, summary="Upload hazard curves")
+@routes.post(
+    "/hazard-curves",
+    status_code=201,
+    response_model=StoredHazard,
+    summary="Upload hazard curves",
+    openapi_extra=example_file("made-up-hazard.csv"),
+)
 def upload_hazard(mine: Mine, form: Annotated[HazardForm, File()]) -> Response:
     """OpenQuake's CSV, with one site or many (in g, or cm/s for PGV); or two plain columns, with the options."""
     stored = mine.add_hazard(file_name(form.file), read_hazard(form.file.file.read(), form, mine.limits))
     return as_json(stored, 201, f"/hazard-curves/{stored.id}")
 
 
-add_shelf_routes(routes, "/hazard-curves", "hazard curve", lambda mine: mine.hazard_curves, StoredHazard, "hazard_0123")
+add_shelf_routes(routes, "/hazard-curves", "hazard curve", lambda mine: mine.hazard_curves, StoredHazard)
 
 
 @routes.post("/models/{id}/risk", summary="Give annual rates and the expected annual loss")

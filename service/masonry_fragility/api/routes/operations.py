@@ -1,7 +1,7 @@
 """For load balancers and monitors. These need no key, and show nothing of any owner."""
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from masonry_fragility import __version__
@@ -13,11 +13,6 @@ routes = APIRouter(tags=["Operations"])
 class Health(Schema):
     status: str = "ok"
     version: str = __version__
-
-
-@routes.get("/", include_in_schema=False)
-async def home() -> Response:
-    return RedirectResponse("docs")
 
 
 @routes.get("/health", summary="Say that the process is alive")

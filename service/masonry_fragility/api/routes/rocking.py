@@ -5,7 +5,17 @@ from typing import Annotated
 from fastapi import File, Query, Response, UploadFile
 from pydantic import Field
 
-from masonry_fragility.api.routing import PICTURE, Mine, add_shelf_routes, as_json, as_plot, file_name, path_id, router
+from masonry_fragility.api.routing import (
+    PICTURE,
+    Mine,
+    add_shelf_routes,
+    as_json,
+    as_plot,
+    example_file,
+    file_name,
+    path_id,
+    router,
+)
 from masonry_fragility.formats.accelerograms import RecordOptions, read_records
 from masonry_fragility.plots.canvas import PlotFormat
 from masonry_fragility.plots.studies import plot_history
@@ -25,7 +35,13 @@ class RecordsForm(RecordOptions):
     name: Name | None = None
 
 
-@routes.post("/record-sets", status_code=201, response_model=RecordSet, summary="Upload accelerograms")
+@routes.post(
+    "/record-sets",
+    status_code=201,
+    response_model=RecordSet,
+    summary="Upload accelerograms",
+    openapi_extra=example_file("made-up-pulse.AT2"),
+)
 def upload_records(mine: Mine, form: Annotated[RecordsForm, File()]) -> Response:
     """ESM/ITACA ASCII, PEER AT2, or one or two plain columns; singly or zipped. The answer has PGA in g, and PGV in
     cm/s."""

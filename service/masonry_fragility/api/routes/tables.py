@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import File, Response, UploadFile
 
-from masonry_fragility.api.routing import Mine, add_shelf_routes, as_json, file_name, router
+from masonry_fragility.api.routing import Mine, add_shelf_routes, as_json, example_file, file_name, router
 from masonry_fragility.formats.tables import TableOptions, read_table
 from masonry_fragility.store.workspace import StoredTable
 
@@ -15,11 +15,17 @@ class TableForm(TableOptions):
     file: UploadFile
 
 
-@routes.post("/tables", status_code=201, response_model=StoredTable, summary="Upload a table")
+@routes.post(
+    "/tables",
+    status_code=201,
+    response_model=StoredTable,
+    summary="Upload a table",
+    openapi_extra=example_file("made-up-stripes.csv"),
+)
 def upload_table(mine: Mine, form: Annotated[TableForm, File()]) -> Response:
     """CSV, TSV, XLSX or XLS. Where the file is ambiguous, the refusal names the option that settles it."""
     table = mine.add_table(file_name(form.file), *read_table(form.file.file.read(), form, mine.limits))
     return as_json(table, 201, f"/tables/{table.id}")
 
 
-add_shelf_routes(routes, "/tables", "table", lambda mine: mine.tables, StoredTable, "table_0123")
+add_shelf_routes(routes, "/tables", "table", lambda mine: mine.tables, StoredTable)
