@@ -86,7 +86,9 @@ def test_all_rows_of_claims_are_saved(fragility):
     assert len(Path("rows.csv").read_text().splitlines()) == 251
 
 
-def test_errors_are_one_line_with_an_exit_code(fragility):
+def test_errors_are_one_line_with_an_exit_code(fragility, tmp_path):
+    (tmp_path / "latin.toml").write_bytes('kind = "rocking"\n# Università\n'.encode("cp1252"))
+    assert "line 2: the text is in another encoding" in fragility("run", tmp_path / "latin.toml", code=1)
     assert fragility("show", "nothing", code=1) == "error: id: there is no model 'nothing'"
     assert "intensities[0]" in fragility("evaluate", "infill-all", -1, "--unit", "%", code=1)
     assert "No such file" in fragility("run", "absent.toml", code=1)

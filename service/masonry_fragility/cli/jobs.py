@@ -112,6 +112,9 @@ def _load(file: Path) -> dict[str, Any]:
     try:
         text = content.decode(jsonlib.detect_encoding(content))
         job = jsonlib.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InvalidInput(f"{file}, line {line}: the text is in another encoding; save the file as UTF-8") from None
     except ValueError as error:
         raise InvalidInput(f"{file} is not valid JSON or TOML: {error}") from None
     return dict(job)
