@@ -19,6 +19,7 @@ from masonry_fragility.store.workspace import Workspace
 
 # A chunk costs some 50 ms in the engine; at this size that is little, and a crash loses little.
 CHUNK_SECONDS = 1.0
+_PLENTY = 24
 # A chunk is cut into this many pieces for the worker's threads, however many it has.
 PIECES = 16
 
@@ -92,21 +93,25 @@ def stream(seed: int, *position: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=position)))
 
 
-def chunk_count(seconds: float, items: int, limits: Limits, field: str) -> int:
-    """Chunks for so many estimated core-seconds. The estimate must come from the request alone."""
+def chunk_count(seconds: float, items: int, limits: Limits, field: str, stretch: float = 1) -> int:
+    """Chunks for so many estimated core-seconds. The estimate must come from the request alone.
+
+    A job with plenty of chunks to share out gets longer ones, up to `stretch` times the usual.
+    """
     if seconds > limits.max_job_seconds:
         message = (
             f"the job would take about {seconds:,.0f} core-seconds, over the limit of "
             f"{limits.max_job_seconds:,g} (FRAGILITY_MAX_JOB_SECONDS); make it smaller, or split it"
         )
         raise LimitExceeded(message, field)
-    return min(max(math.ceil(seconds / CHUNK_SECONDS), 1), items)
+    usual = max(math.ceil(seconds / CHUNK_SECONDS), 1)
+    return min(usual, max(math.ceil(usual / stretch), _PLENTY), items)
 
 
-def chunks_by_cost(seconds: Floats, limits: Limits, field: str) -> list[slice]:
+def chunks_by_cost(seconds: Floats, limits: Limits, field: str, stretch: float = 1) -> list[slice]:
     """Cut items of these estimated costs into chunks of about equal cost."""
     elapsed = np.cumsum(seconds)
-    count = chunk_count(elapsed[-1], len(seconds), limits, field)
+    count = chunk_count(elapsed[-1], len(seconds), limits, field, stretch)
     ends = np.unique([0, *np.searchsorted(elapsed, elapsed[-1] * np.arange(1, count) / count), len(seconds)])
     return [slice(start, stop) for start, stop in pairwise(ends.tolist())]
 

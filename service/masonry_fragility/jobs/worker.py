@@ -19,7 +19,9 @@ from masonry_fragility.store.work import Work
 
 logger = logging.getLogger(__name__)
 
-POLL_SECONDS, DRAIN_SECONDS, BEATS_IN_A_SILENCE = 0.1, 5.0, 5
+DRAIN_SECONDS, BEATS_IN_A_SILENCE = 5.0, 5
+# Ten polls a second take 3% of a core. A job waits for a poll once, but its chunks again and again.
+JOB_POLL_SECONDS, CHUNK_POLL_SECONDS = 0.2, 0.1
 # Each job that is under way holds a thread that polls; more wait in the queue, the smallest first.
 JOBS_UNDER_WAY = 8
 _ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
@@ -56,11 +58,14 @@ class Worker:
         if not self._database.is_sqlite:
             self._work.beat(self.id)
         DBOS.launch()
-        for queue, at_once in ((workflows.JOB_QUEUE, JOBS_UNDER_WAY), (workflows.CHUNK_QUEUE, SLOTS)):
+        for queue, at_once, pause in (
+            (workflows.JOB_QUEUE, JOBS_UNDER_WAY, JOB_POLL_SECONDS),
+            (workflows.CHUNK_QUEUE, SLOTS, CHUNK_POLL_SECONDS),
+        ):
             DBOS.register_queue(
                 queue,
                 worker_concurrency=at_once,
-                polling_interval_sec=POLL_SECONDS,
+                polling_interval_sec=pause,
                 on_conflict="always_update",
             )
         for thread in self._threads:

@@ -36,7 +36,7 @@ def job(id: str, chunks: int, window: int) -> None:
             # An early chunk goes first, so a small job passes a big one.
             queued.append((following, _enqueue(id, following, priority=following + 2)))
             following += 1
-        going = _await(*queued.popleft()) and going
+        going = _await(*queued.popleft(), behind=len(queued)) and going
     if going:
         _await(chunks, _enqueue(id, chunks, priority=1))
 
@@ -56,8 +56,9 @@ def _enqueue(id: str, position: int, priority: int) -> WorkflowHandle[list[Any]]
         return DBOS.enqueue_workflow(CHUNK_QUEUE, chunk, id, position)
 
 
-def _await(position: int, handle: WorkflowHandle[list[Any]]) -> bool:
-    answered, going = handle.get_result(polling_interval_sec=0.05)
+def _await(position: int, handle: WorkflowHandle[list[Any]], behind: int = 0) -> bool:
+    # While other chunks are queued behind this one, no worker waits for us, and polling only takes their time.
+    answered, going = handle.get_result(polling_interval_sec=min(0.05 + 0.02 * behind, 0.3))
     if answered != position:
         raise RuntimeError(f"chunk {answered} answered in place of chunk {position}")
     return bool(going)

@@ -3,6 +3,7 @@
 import asyncio
 import operator
 from collections.abc import AsyncIterator
+from datetime import UTC, datetime
 from functools import reduce
 from typing import Annotated, Any, Literal
 
@@ -37,7 +38,7 @@ IdempotencyKey = Annotated[
         description="Sending it again gives the same job, not another.",
     ),
 ]
-_POLL_SECONDS, _POLLS_TO_KEEP_ALIVE = 0.1, 100
+_POLLS_TO_KEEP_ALIVE = 30
 
 
 class JobFilter(Paging):
@@ -133,10 +134,18 @@ async def _events(jobs: JobShelf, job: Job) -> AsyncIterator[str]:
             yield ": waiting\n\n"
         if not job.active:
             return
-        await asyncio.sleep(_POLL_SECONDS)
+        await asyncio.sleep(_pause(job))
         try:
             job = await run_in_threadpool(jobs.get, job.id)
         except Unavailable:
             await asyncio.sleep(1)
         except NotFound:
             return
+
+
+def _pause(job: Job) -> float:
+    """A tenth of the time that seems left: prompt near the end, and light on the database before."""
+    if job.started_at is None or job.progress == 0:
+        return 0.1
+    left = (datetime.now(UTC) - job.started_at).total_seconds() * (1 / job.progress - 1)
+    return min(max(left / 10, 0.05), 0.5)

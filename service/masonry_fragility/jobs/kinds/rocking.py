@@ -37,6 +37,8 @@ from masonry_fragility.store.payload import as_array, from_array
 from masonry_fragility.store.workspace import Workspace
 
 _DRAWS, _BOOTSTRAP = 0, 1
+# Long chunks pay here: each prepares every record anew, and its output is small.
+_STRETCH = 2.5
 
 
 class RockingJob(JobRequest):
@@ -101,7 +103,7 @@ def split(request: RockingJob, seed: int, workspace: Workspace) -> Plan:
     groups = _populations(request, seed)
     walls = Oscillators.joined([group.oscillators for group in groups])
     branch = np.repeat(np.arange(len(groups)), [len(group.ids) for group in groups])
-    parts = chunks_by_cost(_seconds(walls, records) * len(request.pga), workspace.limits, "walls")
+    parts = chunks_by_cost(_seconds(walls, records) * len(request.pga), workspace.limits, "walls", _STRETCH)
     outline = _Outline(
         branches=[_BranchPlan(name=g.name, weight=g.weight, ids=g.ids, parameters=list(g.parameters)) for g in groups],
         records=[(record.name, record.dt) for record in records],
