@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from masonry_fragility.buildings.damage import survival_space_loss
 from masonry_fragility.errors import InvalidInput, LimitExceeded, NotIdentifiable, listing
 from masonry_fragility.fitting.method import FitRequest, Fitted, Method
-from masonry_fragility.fitting.points import PointsStatistics, describe, through
+from masonry_fragility.fitting.points import PointsStatistics, describe, scatter_notices, through
 from masonry_fragility.fitting.report import extrapolation_notices
 from masonry_fragility.schema import Arrays, NonNegative, Notice, Probability, Schema, Values, example, require_rising
 from masonry_fragility.tabular.data import NON_NEGATIVE, POSITIVE, Data
@@ -74,7 +74,13 @@ def fit(request: FatalitiesRequest, values: Arrays) -> Fitted[FatalitiesStatisti
     x, loss, relation = values["im"], values["loss"], request.relation
     ratio = np.interp(loss, relation.survival_space_loss, relation.fatality_ratio)
     curve = through(x, ratio)
-    warnings = extrapolation_notices({STATE: curve}, x)
+    warnings = extrapolation_notices({STATE: curve}, x) + scatter_notices(curve, x, ratio)
+    if (highest := curve.probability(x).max()) > 1.05 * relation.fatality_ratio[-1]:
+        message = (
+            f"A lognormal rises to 1, so the curve reaches {highest:.2g} within the data, "
+            f"although the relation ends at {relation.fatality_ratio[-1]:.2g}."
+        )
+        warnings.append(Notice(code="poor_fit", message=message))
     if outside := np.count_nonzero(
         (loss < relation.survival_space_loss[0]) | (loss > relation.survival_space_loss[-1])
     ):

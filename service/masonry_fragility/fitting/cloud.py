@@ -12,7 +12,15 @@ from masonry_fragility.curves.uncertainty import critical_value
 from masonry_fragility.errors import InvalidInput, NotIdentifiable, listing, quoted
 from masonry_fragility.fitting.method import FitRequest, Fitted, Method
 from masonry_fragility.fitting.regression import Regression, regress, with_intercept
-from masonry_fragility.fitting.report import Interval, Points, StateReport, extrapolation_notices, lognormal, thinned
+from masonry_fragility.fitting.report import (
+    Interval,
+    Points,
+    StateReport,
+    extrapolation_notices,
+    lognormal,
+    order_notices,
+    thinned,
+)
 from masonry_fragility.fitting.variability import Variability, split
 from masonry_fragility.schema import (
     Arrays,
@@ -151,15 +159,20 @@ def fit(request: CloudRequest, values: Arrays) -> Fitted[CloudStatistics]:
     curves, reports = {}, []
     for state in request.states:
         curve = curves[state.name] = _curve(lines[state.edp][0], state.threshold)
+        if not (limits := request.limits(state.edp))[1] <= state.threshold <= limits[2]:
+            message = (
+                f"The threshold of {state.name} lies among the censored demands, so its curve extends the regression "
+                "beyond the data, and its points cannot check it."
+            )
+            warnings.append(Notice(code="threshold_censored", message=message))
         points = _fractions(x, demands[state.edp] >= state.threshold)
         fields = {"points": points, "edp": state.edp, "threshold": state.threshold}
         reports.append(ThresholdReport.of(state.name, curve, x, request.confidence, None, **fields))
     regressions = [report for _, report in lines.values()]
     statistics = CloudStatistics(confidence=request.confidence, states=reports, regressions=regressions)
     used = x[np.any([demand >= request.limits(edp)[0] for edp, demand in demands.items()], axis=0)]
-    return Fitted(
-        request.model(curves, used, "Fit to a cloud"), statistics, warnings + extrapolation_notices(curves, used)
-    )
+    warnings += extrapolation_notices(curves, used) + order_notices(curves)
+    return Fitted(request.model(curves, used, "Fit to a cloud"), statistics, warnings)
 
 
 def _fit_demand(

@@ -68,6 +68,21 @@ class Fitted(Generic[Statistics]):
     warnings: list[Notice]
     groups: dict[str, Model] = field(default_factory=dict)
 
+    @property
+    def doubts(self) -> list[Notice]:
+        """The warnings that stay with the model, as whoever evaluates it later never sees the fit."""
+        lasting = ("firth_penalty", "poor_fit", "threshold_censored", "weak_evidence")
+        return [notice for notice in self.warnings if notice.code in lasting][:100]
+
+
+def overlooked(data: Data) -> list[Notice]:
+    """Unused columns whose names suggest that they change what a row means."""
+    telling = re.compile(r"censor|run_?-?out|weight|freq|^(count|n|number|buildings|group)$")
+    if not (names := [name for name in data.unused() if telling.search(fold(name))]):
+        return []
+    message = f"The columns {listing(names)} were not used. If they should be, map them to a role in data.columns."
+    return [Notice(code="columns_not_used", message=message)]
+
 
 @dataclass(frozen=True)
 class Method(Generic[Request, Statistics]):
@@ -79,15 +94,7 @@ class Method(Generic[Request, Statistics]):
     statistics: type[Statistics]
     read: Callable[[Request, Data], Arrays]
     fit: Callable[[Request, Arrays], Fitted[Statistics]]
-
-
-def overlooked(data: Data) -> list[Notice]:
-    """Unused columns whose names suggest that they change what a row means."""
-    telling = re.compile(r"censor|run_?-?out|weight|freq|^(count|n|number|buildings|group)$")
-    if not (names := [name for name in data.unused() if telling.search(fold(name))]):
-        return []
-    message = f"The columns {listing(names)} were not used. If they should be, map them to a role in data.columns."
-    return [Notice(code="columns_not_used", message=message)]
+    overlooked: Callable[[Data], list[Notice]] = overlooked
 
 
 def fingerprint(name: str, version: int, request: BaseModel, values: Arrays) -> str:

@@ -44,12 +44,19 @@ def read(request: PointsRequest, data: Data) -> Arrays:
 def fit(request: PointsRequest, values: Arrays) -> Fitted[PointsStatistics]:
     x, ratio = values["im"], values["ratio"]
     curve = through(x, ratio)
-    warnings = extrapolation_notices({request.state: curve}, x)
+    warnings = extrapolation_notices({request.state: curve}, x) + scatter_notices(curve, x, ratio)
     if curve.uncertainty is None:
         message = "The curve rests on two points, which leaves no scatter to make intervals from."
         warnings.append(Notice(code="no_confidence_band", message=message))
     statistics = describe(request.state, curve, x, ratio, request.confidence)
     return Fitted(request.model({request.state: curve}, x, "Fit to points"), statistics, warnings)
+
+
+def scatter_notices(curve: Lognormal, x: Floats, ratio: Floats) -> list[Notice]:
+    if (unexplained := np.mean((ratio - curve.probability(x)) ** 2) / ratio.var()) <= 0.5:
+        return []
+    message = f"The curve explains only {max(1 - unexplained, 0):.0%} of the variance of the ratios."
+    return [Notice(code="poor_fit", message=message)]
 
 
 def describe(state: str, curve: Lognormal, x: Floats, ratio: Floats, confidence: float) -> PointsStatistics:

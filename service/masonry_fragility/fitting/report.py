@@ -151,6 +151,13 @@ def extrapolation_notices(curves: dict[str, Lognormal], x: Floats) -> list[Notic
     ]
 
 
+def order_notices(curves: dict[str, Lognormal]) -> list[Notice]:
+    if (medians := [curve.median for curve in curves.values()]) == sorted(medians):
+        return []
+    message = "The medians do not rise from state to state. List the states from lightest to heaviest."
+    return [Notice(code="curves_cross", message=message)]
+
+
 def misfit_notices(p_value: float | None) -> list[Notice]:
     if p_value is None or p_value >= 0.01:
         return []

@@ -16,7 +16,15 @@ from masonry_fragility.fitting.comparison import MOST_GROUPS, Significance, Summ
 from masonry_fragility.fitting.lilliefors import Lilliefors, lilliefors
 from masonry_fragility.fitting.method import FitRequest, Fitted, Method
 from masonry_fragility.fitting.regression import regress
-from masonry_fragility.fitting.report import Interval, Intervals, Points, StateReport, lognormal
+from masonry_fragility.fitting.report import (
+    Interval,
+    Intervals,
+    Points,
+    StateReport,
+    extrapolation_notices,
+    lognormal,
+    order_notices,
+)
 from masonry_fragility.schema import Arrays, Bools, Floats, Name, Notice, Positive, Schema, example, require_distinct
 from masonry_fragility.tabular.data import POSITIVE, Data
 from masonry_fragility.tabular.table import fold
@@ -96,9 +104,9 @@ def fit(request: SpecimensRequest, values: Arrays) -> Fitted[SpecimensStatistics
         if report.lilliefors and report.lilliefors.rejected:
             message = f"Lilliefors' test rejects a lognormal for {state} (p = {report.lilliefors.p_value:.2g})."
             warnings.append(Notice(code="poor_fit", message=message))
-    if [report.median for report in reports] != sorted(report.median for report in reports):
-        message = "The medians do not rise from state to state. List the states from lightest to heaviest."
-        warnings.append(Notice(code="curves_cross", message=message))
+        if stopped.any():
+            warnings += extrapolation_notices({state: curves[state]}, x[~np.isnan(x)])
+    warnings += order_notices(curves)
 
     models: dict[str, Model] = {}
     groups = []

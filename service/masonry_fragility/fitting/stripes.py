@@ -88,10 +88,9 @@ def fit(request: StripesRequest, values: Arrays) -> Fitted[StripesStatistics]:
     if intervals.beta.high is None:
         message = "At this confidence the data do not rule out that damage is unrelated to intensity."
         warnings.append(Notice(code="weak_evidence", message=message))
-    notes = []
     if request.firth:
-        notes = ["Fitted with Firth's penalty. Where the data are separated, the penalty sets beta, not the data."]
-        warnings.append(Notice(code="firth_penalty", message=notes[0]))
+        message = "Fitted with Firth's penalty. Where the data are separated, the penalty sets beta, not the data."
+        warnings.append(Notice(code="firth_penalty", message=message))
     points = Points.of_counts(x, trials, failures)
     statistics = StripesStatistics(
         confidence=request.confidence,
@@ -101,7 +100,7 @@ def fit(request: StripesRequest, values: Arrays) -> Fitted[StripesStatistics]:
         degrees_of_freedom=dof,
         p_value=p_value,
     )
-    return Fitted(request.model({request.state: curve}, x, "Fit to stripes", notes=notes), statistics, warnings)
+    return Fitted(request.model({request.state: curve}, x, "Fit to stripes"), statistics, warnings)
 
 
 class _Likelihood:

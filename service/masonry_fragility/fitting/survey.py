@@ -10,11 +10,11 @@ from scipy.special import chdtrc, log_ndtr, ndtri, xlogy
 
 from masonry_fragility.curves.model import MOST_STATES
 from masonry_fragility.errors import InvalidInput, NotIdentifiable, listing
-from masonry_fragility.fitting.method import FitRequest, Fitted, Method
+from masonry_fragility.fitting.method import FitRequest, Fitted, Method, overlooked
 from masonry_fragility.fitting.newton import maximise
 from masonry_fragility.fitting.probit import LOG_ROOT_2PI
 from masonry_fragility.fitting.report import Points, StateReport, extrapolation_notices, lognormal, misfit_notices
-from masonry_fragility.schema import Arrays, Floats, Ints, Name, Schema, example, require_distinct
+from masonry_fragility.schema import Arrays, Floats, Ints, Name, Notice, Schema, example, require_distinct
 from masonry_fragility.tabular.data import COUNT, POSITIVE, Data
 from masonry_fragility.tabular.table import fold, label
 
@@ -69,12 +69,32 @@ def read(request: SurveyRequest, data: Data) -> Arrays:
         np.add.at(counts, (level, grade), data.numbers("count", COUNT) if data.has("count") else 1)
     elif len(grades) > 1:
         counts = np.stack([np.bincount(level, data.numbers(name, COUNT)) for name in grades], axis=1)
+        if request.grades and (left := _graded(_unused_counts(data))):
+            message = f"leaves out the buildings in {listing(left)}, which would bias every curve; list every grade"
+            raise InvalidInput(f"{message}, or merge them in the table", "grades")
     else:
         raise InvalidInput("name the columns of counts here, no damage first, or give data the role grade", "grades")
-    if not request.grades and (left := [name for name in data.unused() if re.match(r"ds_?\d", fold(name))]):
+    if not request.grades and (left := _graded(data.unused())):
         raise InvalidInput(f"is required: the columns {listing(left)} do not follow on from DS0, DS1, ...", "grades")
     surveyed = counts.any(axis=1)
     return {"im": levels[surveyed], "counts": counts[surveyed]}
+
+
+def _graded(names: list[str]) -> list[str]:
+    return [name for name in names if re.match(r"ds_?\d", fold(name))]
+
+
+def _unused_counts(data: Data) -> list[str]:
+    """The columns left over that could count buildings."""
+    columns = {name: column.numbers[~column.missing] for name, column in data.unused_columns().items()}
+    return [name for name, numbers in columns.items() if numbers.any() and COUNT.holds(numbers).all()]
+
+
+def _overlooked(data: Data) -> list[Notice]:
+    if data.has("grade") or not (left := _unused_counts(data)):
+        return overlooked(data)
+    message = f"The columns {listing(left)} hold whole numbers, and were not used. If they are grades, list them."
+    return [Notice(code="columns_not_used", message=message)]
 
 
 def _grade_of_each(data: Data, names: list[str] | None) -> Ints:
@@ -166,4 +186,6 @@ class _Likelihood:
         return float(self.counts @ log_p), self.counts @ scores, curvature
 
 
-METHOD = Method("survey", "Fit the damage grades of surveyed buildings", 1, SurveyRequest, SurveyStatistics, read, fit)
+METHOD = Method(
+    "survey", "Fit the damage grades of surveyed buildings", 1, SurveyRequest, SurveyStatistics, read, fit, _overlooked
+)

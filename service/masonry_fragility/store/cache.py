@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from masonry_fragility.curves.model import Model, Source
-from masonry_fragility.fitting.method import Fit, FitRequest, GroupModel, Method, fingerprint, overlooked
+from masonry_fragility.fitting.method import Fit, FitRequest, GroupModel, Method, fingerprint
 from masonry_fragility.light_damage import regression
 from masonry_fragility.light_damage.coefficients import CoefficientSet
 from masonry_fragility.schema import Arrays
@@ -18,7 +18,7 @@ def cached_fit(workspace: Workspace, method: Method[Any, Any], request: FitReque
     data.refuse_unknown_roles()
     fit = _fit_once(workspace, method, request, values)
     # These depend on the table, which the cache knows nothing of.
-    return fit.model_copy(update={"warnings": fit.warnings + overlooked(data)})
+    return fit.model_copy(update={"warnings": fit.warnings + method.overlooked(data)})
 
 
 def _fit_once(workspace: Workspace, method: Method[Any, Any], request: FitRequest, values: Arrays) -> Fit[Any]:
@@ -31,7 +31,7 @@ def _fit_once(workspace: Workspace, method: Method[Any, Any], request: FitReques
             method=method.name,
             created_at=datetime.now(UTC),
             cached=False,
-            model=_adopt(fitted.model, id),
+            model=_adopt(fitted.model.model_copy(update={"warnings": fitted.doubts}), id),
             groups=[GroupModel(name=name, model=_adopt(model, id)) for name, model in fitted.groups.items()],
             statistics=fitted.statistics,
             warnings=fitted.warnings,

@@ -145,10 +145,14 @@ class Data:
                 raise InvalidInput(f"is not one of the roles {listing(self._asked.values(), 30)}", self._field(role))
 
     def unused(self) -> list[str]:
+        return list(self.unused_columns())
+
+    def unused_columns(self) -> dict[str, Column]:
         """Call after reading: the columns that served no role and no filter."""
         used = {fold(self._mapping.get(role, role)) for role in self._asked}
         used |= set(map(fold, self._reference.where if self._reference else ()))
-        return [column.name for column in self._table.columns if fold(column.name) not in used]
+        left = [column for column in self._table.columns if fold(column.name) not in used]
+        return {column.name: column if self._rows is None else column.take(self._rows) for column in left}
 
     def _field(self, role: str) -> str:
         return f"data.columns.{role}" if self._reference else f"data.{role}"
