@@ -166,3 +166,9 @@ def test_a_model_without_evidence_has_no_band():
     result = at(model((1, 0.3)), [1], confidence=0.9)
     assert result.band is None
     assert codes(result) == {"no_confidence_band"}
+
+
+def test_a_combination_warns_where_its_parts_cross():
+    mixture = combine([model((0.2, 0.2), (0.3, 0.9)), model((0.25, 0.2), (0.35, 0.9))], [0.5, 0.5], "mix")
+    assert [notice.code for notice in at(mixture, [0.1]).warnings] == ["curves_cross"]
+    assert at(mixture, [0.4]).warnings == []

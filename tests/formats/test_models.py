@@ -276,3 +276,12 @@ def test_nrml_vulnerability_asks_for_a_beta_distribution_only_where_one_exists(a
         function = ElementTree.fromstring(file.content).find(".//{*}vulnerabilityFunction")
         levels, means, covs = ([float(word) for word in child.text.split()] for child in function)
         assert (function.get("dist"), levels, means[0], covs[0]) == (expected, pytest.approx([0, 0.2]), 0, 0)
+
+
+def test_nrml_keeps_its_loss_category(api):
+    file = NRML.format("").replace('id="m"', 'id="m" lossCategory="nonstructural"').encode()
+    id = ok(upload(api, "models/import", file))["items"][0]["id"]
+    assert 'lossCategory="nonstructural"' in export(api, id, "nrml").text
+    assert 'lossCategory="contents"' in export(api, id, "nrml", loss_category="contents").text
+    other = ok(upload(api, "models/import", NRML.format("").encode()))["items"][0]["id"]
+    refused(api.post("models/export", json={"models": [id, other], "format": "nrml"}), "loss_category")

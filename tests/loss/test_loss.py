@@ -177,3 +177,36 @@ def test_a_buildings_loss_is_that_of_a_brute_force_simulation(api):
         api.post("loss/building", json={"intensity": PGA, "hazard": power_law(2), "components": wrong}),
         "components[0].demand.unit",
     )
+
+
+@pytest.mark.parametrize(
+    ("levels", "rates"), [([1.5, 3], [1e-4, 0]), ([0.2, 0.3, 0.5, 1, 2], [0.09, 0.09, 0.007, 4e-4, 2e-6])]
+)
+def test_a_hazard_starts_late_though_its_first_segment_has_no_slope(api, levels, rates):
+    assert "hazard_starts_late" in codes(risk(api, {"levels": levels, "unit": "g", "rates": rates}))
+
+
+def test_a_hazard_that_holds_a_buildings_loss_but_not_its_heaviest_state_ends_early(api):
+    demand = {"unit": "%", "a": 1.6, "b": 1, "beta": 0.35}
+    component = {"name": "a", "model": "infill-all", "quantity": 1, "costs": [300] * 3, "demand": demand}
+    hazard = power_law(3, np.geomspace(0.002, 0.2, 40))
+    answer = ok(api.post("loss/building", json={"intensity": PGA, "hazard": hazard, "components": [component]}))
+    assert "hazard_ends_early" in codes(answer)
+
+
+def test_vulnerability_goes_on_beyond_the_evidence_and_says_so(api):
+    id = ok(api.post("models", json=lognormal_model((0.4, 0.5), valid_range={"low": 0, "high": 0.3})))["id"]
+    answer = ok(api.post(f"models/{id}/vulnerability", json={"consequences": [0.9]}))
+    assert (answer["mean"][-1], codes(answer)) == (pytest.approx(0.9, rel=1e-3), {"outside_valid_range"})
+    request = {"consequences": [0.9], "format": "nrml"}
+    for levels, short in ({}, False), ({"levels": [0.1, 0.3], "unit": "g"}, True):
+        headers = api.post(f"models/{id}/vulnerability", json=request | levels).headers
+        assert ("levels_end_early" in headers["fragility-warnings"]) == short
+
+
+def test_a_hazard_file_is_told_from_openquakes_and_its_options_are_checked(api):
+    assert ok(upload(api, "hazard-curves", b"PGA,PoE-50yr\n0.1,0.5\n0.2,0.1\n", **PGA, years=50))["sites"] == 1
+    spectral = openquake({"a": [0.5, 0.1]}, "SA(0.3)", [0.1, 0.2])
+    ok(upload(api, "hazard-curves", spectral, measure="sa", unit="g", period=0.3))
+    refused(upload(api, "hazard-curves", spectral, unit="m/s2"), "unit", "contradicts")
+    refused(upload(api, "hazard-curves", spectral, period=1), "period", "contradicts")

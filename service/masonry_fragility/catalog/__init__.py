@@ -34,6 +34,7 @@ def _model(study: dict[str, Any], entry: dict[str, Any]) -> Model:
             "valid_range": study.get("valid_range"),
             "source": {"kind": "published", "reference": entry["reference"], **study["source"]},
             "notes": entry.get("notes", []) + study["notes"],
+            "warnings": entry.get("warnings", []),
         }
     )
 

@@ -94,6 +94,7 @@ def export(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="By default, standard output.")] = None,
     name: Annotated[list[str] | None, typer.Option(help="What the file calls each model, in order.")] = None,
     discrete: Annotated[bool, typer.Option("--discrete", help="Write tables in place of lognormals.")] = False,
+    loss_category: Annotated[str | None, typer.Option(help="For NRML, such as nonstructural.")] = None,
     covariate: Covariate = None,
     url: Url = LOCAL,
 ) -> None:
@@ -106,8 +107,13 @@ def export(
             models += [model["id"] for model in found.get("models") or [found.get("model", {"id": id})]]
         if name and len(name) != len(models):
             raise typer.BadParameter(f"give one for each of the {len(models)} models", param_hint="--name")
-        request = {"models": models, "names": dict(zip(models, name or [], strict=False)), "format": format}
-        console.save(client.download("models/export", request | {"discrete": discrete, "covariate": covariate}), output)
+        request: dict[str, Any] = {
+            "models": models,
+            "names": dict(zip(models, name or [], strict=False)),
+            "format": format,
+        }
+        request |= {"discrete": discrete, "covariate": covariate, "loss_category": loss_category}
+        console.save(client.download("models/export", request), output)
 
 
 @commands.command()

@@ -139,7 +139,7 @@ class Component(Schema):
 
 
 class MixtureMoments(Schema):
-    """The lognormal with the mixture's mean and variance of ln(capacity)."""
+    """The lognormal with the mixture's mean and variance of ln(capacity), before the rule for crossing curves."""
 
     median: float
     beta: float
@@ -249,6 +249,18 @@ def probabilities(curves: Sequence[PlainCurve], x: Floats) -> Floats:
         return np.array([curve.probability(x) for curve in curves])
     mu, beta, limit = np.array(rows).T[:, :, None]
     return np.asarray(ndtr((np.log(np.maximum(x, _TINY)) - mu) / beta) * (x > limit))
+
+
+def uncrossed(curves: list[PlainCurve]) -> list[PlainCurve]:
+    """The curves with no rule for crossing inside any mixture; the same list if there is none."""
+    if not any(isinstance(curve, Mixture) and any(part.crossed_by for part in curve.components) for curve in curves):
+        return curves
+    return [
+        Mixture(components=[Component(weight=part.weight, curve=part.curve) for part in curve.components])
+        if isinstance(curve, Mixture)
+        else curve
+        for curve in curves
+    ]
 
 
 def simple_curves(curve: PlainCurve) -> list[Lognormal | Tabulated]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import cython_special
 
-from masonry_fragility.curves.curve import Lognormal, PlainCurve, probabilities, simple_curves
+from masonry_fragility.curves.curve import Lognormal, PlainCurve, probabilities, simple_curves, uncrossed
 from masonry_fragility.curves.intensity import Unit
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import LimitExceeded
@@ -102,6 +102,8 @@ def evaluate(model: Model, request: EvaluationRequest) -> Evaluation:
     raw = probabilities(curves, x)
     exceeded = ordered(raw)
     warnings = range_notices(model, x) + model.notices(request.covariate)
+    if (plain := uncrossed(curves)) is not curves:
+        raw = probabilities(plain, x)
     if (moved := (exceeded.T - raw).max()) > CROSSING_TOLERANCE:
         warnings.append(_crossing(f"which moved a probability by up to {moved:.2g}"))
     limits = None
@@ -157,6 +159,8 @@ def invert(model: Model, request: InversionRequest) -> Inversion:
     raw = np.array([curve.intensity(np.array(request.probabilities)) for curve in curves])
     x = -ordered(-raw)
     warnings = range_notices(model, x[np.isfinite(x)]) + model.notices(request.covariate)
+    if (plain := uncrossed(curves)) is not curves:
+        raw = np.array([curve.intensity(np.array(request.probabilities)) for curve in plain])
     if (raw * (1 - CROSSING_TOLERANCE) > x.T).any():
         warnings.append(_crossing("which lowered an intensity"))
     if np.isinf(x).any():

@@ -36,7 +36,7 @@ class HazardOptions(TableOptions):
 def read_hazard(content: bytes, options: HazardOptions, limits: Limits) -> HazardCurves:
     text = "" if is_workbook(content) else decode(content, options.encoding, names_matter=False).text
     head = text[:20_000].split("\n")[:10]
-    header = next((i for i, line in enumerate(head) if "poe-" in line.lower()), None)
+    header = next((i for i, line in enumerate(head) if line.lower().count("poe-") > 1), None)
     if header is not None and options.header_row is None:
         options = options.model_copy(update={"header_row": header + 1})
     table, report = read_table(content, options, limits)
@@ -60,8 +60,9 @@ def _stated(comment: str, options: HazardOptions) -> tuple[Intensity, float]:
         raise InvalidInput(f"has an investigation time of {span:g} years", "file")
     if options.years not in (None, span) or options.values == "rates":
         raise InvalidInput(f"contradicts the file, which holds probabilities in {span:g} years", "years")
-    if options.measure and _intensity(options) != intensity:
-        raise InvalidInput(f"contradicts the file, which is in {intensity.label} and {intensity.unit}", "measure")
+    for name, value in options.model_dump(include={"measure", "unit", "period"}, exclude_none=True).items():
+        if str(value).lower() != str(getattr(intensity, name)).lower():
+            raise InvalidInput(f"contradicts the file, which is in {intensity.label} and {intensity.unit}", name)
     return intensity, span
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from masonry_fragility.curves.curve import uncrossed
 from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, require_affordable
 from masonry_fragility.curves.intensity import Intensity, Unit
 from masonry_fragility.curves.model import Model
@@ -177,26 +178,25 @@ def _component(
     steps = component.quantity * np.diff(costs.means)
 
     def columns(x: Floats) -> Floats:
-        """The loss; its parts that are extrapolated, beyond the model's range, or due to crossing; each state."""
+        """Each state; the loss; its parts that are extrapolated, beyond the model's range, or due to crossing."""
         require_affordable(curves, len(x) * len(_Z), "model")
         mu, beta, extrapolated = component.demand.at(x)
         demands = factor * np.exp(np.clip(mu[:, None] + beta[:, None] * _Z, -600, 600))
         exceeded = exceedance(curves, demands.ravel()).reshape(*demands.shape, -1)
-        loss, uncrossed = (
-            exceeded @ steps,
-            np.stack([curve.probability(demands) for curve in curves], axis=-1) @ steps,
-        )
+        loss = exceeded @ steps
+        plain = np.stack([curve.probability(demands) for curve in uncrossed(curves)], axis=-1) @ steps
         outside = (demands < valid.low) | (demands > valid.high) if valid else 0.0
-        parts = np.array([loss, loss * extrapolated[:, None], loss * outside, np.abs(loss - uncrossed)]) @ _CHANCES
-        return np.column_stack([*parts, _CHANCES @ exceeded])
+        parts = np.array([loss, loss * extrapolated[:, None], loss * outside, np.abs(loss - plain)]) @ _CHANCES
+        return np.column_stack([_CHANCES @ exceeded, *parts])
 
     bends = np.array(getattr(component.demand, "levels", []), dtype=float)
     panel = max(narrowest(curves) / max(getattr(component.demand, "b", 1.0), 1.0), 0.02)
-    integrals = integrate(hazard, columns, exceedance(curves, np.array([1e300])) @ steps, panel, bends)
+    (ceiling,) = exceedance(curves, np.array([1e300]))
+    integrals = integrate(hazard, columns, np.append(ceiling, ceiling @ steps), panel, bends)
     notices = [notice for notice, _ in end_notices(integrals, hazard.sites)]
     if integrals.saturated.any():
         raise InvalidInput(notices[-1].message)
-    loss, extrapolated, outside, moved, *rates = integrals.values[0].tolist()
+    *rates, loss, extrapolated, outside, moved = integrals.values[0].tolist()
     for code, part, tolerance, words in (
         ("demand_extrapolated", extrapolated, TOLERANCE, "intensities beyond the demand's levels"),
         ("outside_valid_range", outside, TOLERANCE, f"demands outside the model's valid range, {valid}"),

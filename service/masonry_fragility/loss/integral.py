@@ -14,6 +14,8 @@ TOLERANCE = 0.01
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 # In ln x below the first level, and the midpoints there: two decades.
 _BELOW = np.linspace(0, np.log(100), 13)
+# Stands in where a curve shows no slope. It decides a warning, and never a result.
+_USUAL_SLOPE = 2.0
 
 
 class Integrals(NamedTuple):
@@ -56,8 +58,9 @@ def integrate(
         first, last = usable.argmax(axis=1), len(t) - 1 - usable[:, ::-1].argmax(axis=1)
         values = density @ at_nodes + known[sites, last, None] * at_levels[last]
         above = known[sites, last, None] * (ceiling - at_levels[last, judged])
-        # Below the first level, what the first segment would give if it went on.
-        growth = np.exp(np.minimum(slope[sites, np.minimum(first, len(t) - 2), None], 20) * _BELOW)
+        # Below the first level, what the first falling segment would give if it went on. A level one may be rounding.
+        falling = slope[sites, (slope > 0).argmax(axis=1), None]
+        growth = np.exp(np.where(falling > 0, np.minimum(falling, 20), _USUAL_SLOPE) * _BELOW)
         below = np.einsum("sn,snq->sq", known[sites, first, None] * np.diff(growth), under[first, :, judged])
         saturated = np.isinf(rates[:, 0]) & ~spans.any(axis=1)
         notable = TOLERANCE * values[:, judged]
@@ -70,13 +73,13 @@ def end_notices(integrals: Integrals, sites: Sequence[str]) -> list[tuple[Notice
     problems = {
         "hazard_starts_late": (
             integrals.starts_late,
-            "Shaking below the hazard curve's first level would add over 1% to a result. It is not counted: "
-            "add lower levels.",
+            "Shaking below the hazard curve's first level with a finite rate would add over 1% to a result. It is not "
+            "counted: add lower levels or, if their probability is 1, use a shorter investigation time.",
         ),
         "hazard_ends_early": (
             integrals.ends_early,
-            "Shaking above the hazard curve's last level could add over 1% to a result. "
-            "It is counted at that level: add higher ones.",
+            "Shaking above the hazard curve's last level with a positive rate could add over 1% to a result. It is "
+            "counted at that level: add higher levels or, if the next rate is 0, more between the two.",
         ),
         "hazard_saturated": (
             integrals.saturated,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, probabilities, simple_curves
+from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, probabilities, simple_curves, uncrossed
 from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, require_affordable
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput
@@ -75,7 +75,7 @@ def risk(model: Model, request: RiskRequest, hazard: HazardCurves) -> Risk:
         require_affordable(curves, len(x), "hazard")
         exceeded = exceedance(curves, x)
         outside = (x < valid.low) | (x > valid.high) if valid else np.zeros(len(x))
-        return np.hstack([exceeded, exceeded * outside[:, None], exceeded - probabilities(curves, x).T])
+        return np.hstack([exceeded, exceeded * outside[:, None], exceeded - probabilities(uncrossed(curves), x).T])
 
     bends = np.append(corners(curves), [end for end in (valid.low, valid.high) if end > 0] if valid else [])
     integrals = integrate(hazard, columns, exceedance(curves, np.array([1e300]))[0], narrowest(curves), bends)

@@ -1,5 +1,6 @@
 """Models in and out of the files of loss platforms."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import File, Query, Response, UploadFile
@@ -10,13 +11,14 @@ from masonry_fragility.api.routing import Mine, as_file, example_file, file_name
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, quoted
 from masonry_fragility.formats.models import FORMATS, FormatName, import_models
-from masonry_fragility.formats.models.exchange import Export
+from masonry_fragility.formats.models.exchange import Export, LossCategory
 from masonry_fragility.schema import Flag, Name, Notice, Number, Schema, example, require_distinct
 from masonry_fragility.store.workspace import Workspace
 
 routes = router("Import and export")
 _FILES = files("application/xml", "text/csv", "application/json")
 _DISCRETE = "Write tables, with the rule for crossing curves applied, in place of lognormals."
+_CATEGORY = "For NRML. By default the one that a model was imported with, else `structural`."
 
 
 class ImportForm(Schema):
@@ -37,12 +39,12 @@ class Selection(Schema):
     names: dict[Name, Name] = {}
     """Id to the name that the file gives it, such as your taxonomy. By default its imported name, or its id."""
 
-    def export(self, mine: Workspace, covariate: float | None, discrete: bool = False) -> Export:
+    def export(self, mine: Workspace, covariate: float | None) -> Export:
         require_distinct(self.models, "models")
         if stray := self.names.keys() - set(self.models):
             raise InvalidInput(f"{quoted(min(stray))} is not one of models", "names")
         models = [mine.model(id, f"models[{index}]") for index, id in enumerate(self.models)]
-        return Export(models, [self.names.get(id) for id in self.models], covariate, discrete)
+        return Export(models, [self.names.get(id) for id in self.models], covariate)
 
 
 class ExportRequest(Selection):
@@ -57,6 +59,7 @@ class ExportRequest(Selection):
     format: FormatName
     discrete: Annotated[Flag, Field(description=_DISCRETE)] = False
     covariate: Number | None = None
+    loss_category: Annotated[LossCategory | None, Field(description=_CATEGORY)] = None
 
 
 @routes.post(
@@ -79,13 +82,14 @@ def export_model(
     name: Annotated[Name | None, Query(description="What the file calls the model, such as your taxonomy.")] = None,
     discrete: Annotated[bool, Query(description=_DISCRETE)] = False,
     covariate: Covariate = None,
+    loss_category: Annotated[LossCategory | None, Query(description=_CATEGORY)] = None,
 ) -> Response:
     """Units and names are converted to the format's rules. What it cannot hold is refused, with the reason."""
-    export = Export([mine.model(id)], [name], covariate, discrete)
+    export = Export([mine.model(id)], [name], covariate, discrete, loss_category)
     return as_file(FORMATS[format].write(export), export.models[0].id, export.warnings)
 
 
 @routes.post("/models/export", response_class=Response, responses=_FILES, summary="Export several models in one file")
 def export_models(mine: Mine, body: ExportRequest) -> Response:
-    export = body.export(mine, body.covariate, body.discrete)
+    export = replace(body.export(mine, body.covariate), discrete=body.discrete, loss_category=body.loss_category)
     return as_file(FORMATS[body.format].write(export), "models", export.warnings)

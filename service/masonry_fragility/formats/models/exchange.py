@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, count
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ MOST_MODELS = 5000
 TABLE_TOLERANCE = 3e-7
 # Beyond this many betas a lognormal is within that of 0 or 1.
 TAIL = 5.1
+LossCategory = Literal["structural", "nonstructural", "contents", "occupants"]
 
 
 class Import:
@@ -113,6 +114,7 @@ class Export:
     """What the caller wants each model to be called in the file."""
     covariate: float | None = None
     discrete: bool = False
+    loss_category: LossCategory | None = None
     warnings: list[Notice] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
 import numpy as np
@@ -11,10 +11,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from masonry_fragility.curves.curve import Lognormal, span
+from masonry_fragility.curves.evaluation import exceedance, shares
 from masonry_fragility.curves.intensity import Intensity
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, listing, quoted
-from masonry_fragility.formats.models.exchange import TAIL, Export, Import, joined, number_of, tabulate
+from masonry_fragility.formats.models.exchange import TAIL, Export, Import, LossCategory, joined, number_of, tabulate
 from masonry_fragility.formats.output import File
 from masonry_fragility.formats.text import decode
 from masonry_fragility.loss.vulnerability import Vulnerability
@@ -24,6 +25,7 @@ NAMESPACE = "http://openquake.org/xmlns/nrml/0.5"
 IMPLIED_UNITS = {"PGA": "g", "SA": "g", "PGV": "cm/s", "PGD": "cm", "MMI": "MMI"}
 _UNIT_SPELLINGS = {"m/s^2": "m/s2", "cm/s^2": "cm/s2", "gal": "cm/s2", "cm/sec": "cm/s"}
 _NOT_IN_STATE, _NOT_IN_TAXONOMY = r"[^\w\-:]", r"""[^!-~]|[#'"]"""
+_CATEGORY_NOTE = "NRML category: "
 _FUNCTIONS = ("fragilityFunction", "ffs")
 _KNOWN = {*_FUNCTIONS, "taxonomy", "IML", "imls", "ffc", "ffd", "params", "poes", "poEs"}
 _KNOWN_ATTRIBUTES = {
@@ -133,7 +135,7 @@ def _read_function(name: str, model: Element, function: Element, found: Import) 
     found.add(
         name,
         lost,
-        [" ".join((model.findtext("description") or "").split()), category and f"NRML category: {category}."],
+        [" ".join((model.findtext("description") or "").split()), category and f"{_CATEGORY_NOTE}{category}."],
         intensity=intensity_of(imt, levels.get("imlUnit")),
         states=[{"name": state, "curve": curve} for state, curve in zip(states, curves, strict=True)],
         valid_range=valid,
@@ -179,7 +181,7 @@ def write(export: Export) -> File:
         )
         raise InvalidInput(message, "models", code="not_representable")
     states = export.legal(states, _NOT_IN_STATE)
-    root, body = _document("fragilityModel", export.models, "structural")
+    root, body = _document("fragilityModel", export.models, export.loss_category or _imported_category(export.models))
     SubElement(body, "limitStates").text = " ".join(states)
     for name, model in zip(export.ids(_NOT_IN_TAXONOMY), export.models, strict=True):
         (imt, factor), curves = _imt(model), export.curves(model)
@@ -220,6 +222,17 @@ def write(export: Export) -> File:
     return _file(root)
 
 
+def _imported_category(models: Sequence[Model]) -> str:
+    """The loss category that the models were imported with, which their notes hold."""
+    pattern = re.compile(f"{_CATEGORY_NOTE}({'|'.join(get_args(LossCategory))})")
+    found = {next((m[1] for m in map(pattern.match, model.notes) if m), "structural") for model in models}
+    if len(found) > 1:
+        raise InvalidInput(
+            f"is required: a file has one, and the models have {listing(sorted(found))}", "loss_category"
+        )
+    return found.pop()
+
+
 def write_vulnerability(export: Export, functions: Sequence[Vulnerability], category: str) -> File:
     root, body = _document("vulnerabilityModel", export.models, category)
     for name, model, function in zip(export.ids(_NOT_IN_TAXONOMY), export.models, functions, strict=True):
@@ -235,6 +248,13 @@ def write_vulnerability(export: Export, functions: Sequence[Vulnerability], cate
         )
         SubElement(node, "meanLRs").text = joined(np.minimum(function.mean, 1))
         SubElement(node, "covLRs").text = joined(np.where(function.cov < 1e-6, 0, function.cov))
+        (ceiling,) = shares(exceedance(model.curves(export.covariate), np.array([1e300]))) @ function.consequences
+        if function.mean[-1] < 0.99 * ceiling:
+            export.warn(
+                "levels_end_early",
+                f"The mean loss of {model.id} is {function.mean[-1]:.3g} at the last level, and rises on to "
+                f"{ceiling:.3g}. OpenQuake keeps the last value for all stronger shaking.",
+            )
         if not bounded.all():
             export.warn(
                 "lognormal_losses",
