@@ -47,6 +47,10 @@ def zipped(files):
         ("time [s],acc [g]\n" + COLUMNS.replace(" ", ", "), {}),
         ("Acceleration m/s2\n" + "\n".join(str(9.80665 * value) for value in VALUES), {"unit": "g", "dt": 0.01}),
         ("0\n-0,125\n0,25\n-0,5\n", {"unit": "g", "dt": 0.01}),
+        ("# dt = 10.0 ms\n0\n-0.125\n0.25\n-0.5\n", {"unit": "g"}),
+        ("# PGA (m/s2) = 4.9, PGV 23 cm/s\n" + COLUMNS, {"unit": "g"}),
+        ("# Peak 490 cm/s2\n# time acc [g]\n" + COLUMNS, {}),
+        ("# matched to the EC8 spectrum\nTime(s) Acc(g)\n" + COLUMNS, {}),
         ("# dt = 0.01\n# units: g\n0\n-0.125\n\n0.25\n-0.5\n", {}),
     ],
 )
@@ -74,6 +78,11 @@ def test_times_printed_to_five_digits_are_even_but_a_missing_sample_is_not():
         (ESM.replace("ACCELERATION", "ACCELERATION RESPONSE SPECTRUM"), {}, "spectrum"),
         ("t,velocity\n" + COLUMNS, {"unit": "g"}, "velocity"),
         ("t,acc [mm/s2]\n" + COLUMNS, {"unit": "g"}, "mm/s2"),
+        ("# PGA (g) = 0.25\n# time acc\n" + COLUMNS, {}, "must give, its unit"),
+        ("# in g\n# time acc [ft/s2]\n" + COLUMNS, {}, "ft/s2"),
+        ("time acc (0.1 m/s2)\n" + COLUMNS, {}, "0.1 m/s2"),
+        ("Acceleration spectrum\nT acc [g]\n" + COLUMNS, {}, "spectrum"),
+        ("40\n" + "5\n-3\n" * 20, {"unit": "cm/s2", "dt": 0.01}, "NPTS=40"),
         (("one.VT2", COLUMNS), {"unit": "g"}, "by its name"),
         (PEER.replace("  4,", "  5,"), {}, "4 samples, but its header says 5"),
         (ESM.replace("NDATA: 4", "NDATA: 3"), {}, "header says 3"),
@@ -88,6 +97,18 @@ def test_times_printed_to_five_digits_are_even_but_a_missing_sample_is_not():
 def test_what_is_no_accelerogram_is_refused_by_name(file, options, says):
     with pytest.raises(InvalidInput, match=f"one.(txt|VT2) .*{says}"):
         read(file, **options)
+
+
+@pytest.mark.parametrize(
+    ("file", "code"),
+    [
+        (PEER.replace(", 90", ", Up"), "vertical_component"),
+        ("Vertical\n" + COLUMNS, "vertical_component"),
+        (COLUMNS.replace("-0.5", "-7.5"), "very_strong_record"),
+    ],
+)
+def test_a_doubtful_record_warns(file, code):
+    assert [warning.code for warning in read(file, unit="g")[1]] == [code]
 
 
 def test_a_download_with_other_files_is_kept_only_on_request():

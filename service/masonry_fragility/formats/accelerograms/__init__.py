@@ -25,6 +25,8 @@ from masonry_fragility.settings import Limits
 
 # How PEER and ESM name the files that come with an accelerogram.
 _NOT_ACCELERATION = re.compile(r"\.(VT2|DT2|VEL|DIS|SA|SD|PSV)(\.ASC|\.TXT)?$", re.IGNORECASE)
+# Hardly any recorded motion is stronger, but an ordinary one in m/s2 that is read as g is.
+_SUSPECT_PGA = 2.0
 
 
 class RecordOptions(Schema):
@@ -114,6 +116,9 @@ def _notices(found: list[tuple[str, Series, Record]], options: RecordOptions, re
     if vertical := [path for path, series, _ in found if series.vertical]:
         message = f"These are vertical components, but will be applied horizontally: {listing(vertical)}."
         notices.append(Notice(code="vertical_component", message=message))
+    if strong := [path for path, _, record in found if record.pga > _SUSPECT_PGA]:
+        message = f"These peak above {_SUSPECT_PGA:g} g, so check their unit: {listing(strong)}."
+        notices.append(Notice(code="very_strong_record", message=message))
     if overruled := [
         path
         for path, series, _ in found

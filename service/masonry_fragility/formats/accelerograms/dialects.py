@@ -21,6 +21,18 @@ _UNITS = {
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])((?:mm|in|ft) ?/ ?s\w*|mg|% ?g|g ?/ ?\d+|c?m ?/ ?s(?:ec)?(?! ?[\^2²*/\w]))(?![a-z])", re.IGNORECASE
 )
+_OTHER_ACCELERATION = re.compile(
+    rf"(?<![a-z])((?:mm|in|ft){_PER_SECOND_SQUARED}|(?<=[\[(])(?:mg|% ?g|g ?/ ?\d+))", re.IGNORECASE
+)
+# Such as "PGA (g) = 0.25": the unit of that number, which need not be the samples'.
+_PEAK_VALUE = re.compile(
+    r"\b(?:PG[AVD]|peak|max(?:imum)?|Vs30)\b[^\n,;]{0,40}?(?<![\w/^*])\d[\d.]*"
+    r"(?: *[\[(]?(?:g\b|gals?\b|[cm]?m ?/ ?s[\w^²/*]*))?",
+    re.IGNORECASE,
+)
+_MULTIPLE = re.compile(
+    rf"(?:[\[(]|\b(?:in|of) ) *([x×*]? ?\d[\d.eE^+*/x-]* *(?:c?m{_PER_SECOND_SQUARED}|gals?\b|g\b))", re.IGNORECASE
+)
 
 
 class Series(NamedTuple):
@@ -64,7 +76,8 @@ def _peer(lines: list[str], index: int) -> Series:
     if not stated:
         raise InvalidInput(f"has no readable NPTS and DT in line {index + 1}: {quoted(lines[index].strip())}")
     vertical = any(
-        re.search(r",\s*(UP|DWN|DOWN|V|VER|VERT\w*|\w*-V|[A-Z]{2}Z)\s*(\(.*)?$", line) for line in lines[:index]
+        re.search(r",\s*((?i:UP|UD|DWN|DOWN|V|VER|VERT\w*|Z)|\w*-V|[A-Z]{2}Z)\s*(\(.*)?$", line)
+        for line in lines[:index]
     )
     return Series(_counted(_numbers(lines, index + 1), stated[1]), _step(stated[2]), _unit(about), vertical)
 
@@ -74,10 +87,12 @@ def _columns(lines: list[str]) -> Series:
     header = "\n".join(lines[:start])
     _require_acceleration(header)
     stated = re.search(
-        rf"\b(?:dt|time ?step)\s*(?:[\[(]s(?:ec)?[\])])?\s*[=:]\s*{_DECIMAL}(?!\d|\s*ms)", header, re.IGNORECASE
+        rf"\b(?:dt|time ?step)\s*(?:[\[(]s(?:ec)?[\])])?\s*[=:]\s*{_DECIMAL}(\s*m(?:illi)?s)?", header, re.IGNORECASE
     )
     count = re.search(r"\bNPTS\s*[=:]\s*(\d+)", header, re.IGNORECASE)
     dt, unit = _step(stated[1]) if stated else None, _unit(header)
+    if stated and dt and stated[2]:
+        dt /= 1000
     numbered = [
         (n, line)
         for n, line in enumerate(lines[start:], start + 1)
@@ -100,7 +115,10 @@ def _columns(lines: list[str]) -> Series:
         if dt and abs(step / dt - 1) > 1e-3:
             raise InvalidInput(f"states a time step of {dt:g} s, but its times are {step:g} s apart")
         dt = step
-    return Series(_counted(table[:, -1], count[1] if count else ""), dt, unit)
+    if table.shape[1] == 1 and table[0, 0] == len(table) - 1 > 10:
+        raise InvalidInput(f"starts with its number of samples; write line {start + 1} as NPTS={len(table) - 1}")
+    vertical = bool(re.search(r"\bvertical\b", header, re.IGNORECASE))
+    return Series(_counted(table[:, -1], count[1] if count else ""), dt, unit, vertical)
 
 
 def _punctuation(sample: list[str]) -> tuple[re.Pattern[str], str]:
@@ -186,18 +204,23 @@ def _step(text: str) -> float | None:
 
 
 def _require_acceleration(header: str) -> None:
-    other = _OTHER_QUANTITY.search(header)
+    # The names of the columns say more than a title, such as "matched to a spectrum".
+    names = header.strip().rpartition("\n")[2]
+    other = _OTHER_QUANTITY.search(names if re.match(r"\W*time\b.*acc", names, re.IGNORECASE) else header)
     if other and (other[1].lower().startswith(("spectr", "period", "psa")) or "acc" not in header.lower()):
         raise InvalidInput(f"is not an accelerogram: its header says {quoted(other[1])}")
 
 
 def _unit(header: str) -> str | None:
     """The one unit that a header names. A lone g could be a word, so it needs a bracket, or "unit" or "in"."""
+    header = _PEAK_VALUE.sub("", header)
+    if multiple := _MULTIPLE.search(header):
+        raise InvalidInput(f"is in {quoted(multiple[1])}; an accelerogram must be in g, m/s2 or cm/s2")
     found = {unit for unit, pattern in _UNITS.items() if re.search(pattern, header, re.IGNORECASE | re.MULTILINE)}
     if len(found) > 1:
         raise InvalidInput(
             f"names several units in its header ({', '.join(sorted(found))}); leave only that of its values"
         )
-    if not found and (other := _OTHER_UNIT.search(header)):
+    if other := _OTHER_ACCELERATION.search(header) or (not found and _OTHER_UNIT.search(header)):
         raise InvalidInput(f"is in {quoted(other[1])}; an accelerogram must be in g, m/s2 or cm/s2")
     return found.pop() if found else None
