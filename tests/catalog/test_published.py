@@ -38,6 +38,7 @@ def test_the_corrected_portuguese_curve_follows_from_the_papers_regression():
     _, _, third, fourth, _ = parameters("portugal-limestone-3-storey")
     assert third[0] == pytest.approx(fourth[0] - math.log(0.25 / 0.10) / (1.37 / 0.50), abs=0.005)
     assert parameters("portugal-limestone-3-storey-as-printed")[2][0] == pytest.approx(-third[0])
+    assert [notice.code for notice in published()["portugal-limestone-3-storey-as-printed"].warnings] == ["misprint"]
 
 
 def test_hazus_is_the_librarys(reference):

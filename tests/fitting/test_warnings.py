@@ -61,3 +61,10 @@ def test_a_fatality_curve_that_outruns_its_relation(api):
         "data": {"im": [0.2, 0.4, 0.6, 0.8, 1, 2], "survival_space_loss": [0.01, 0.3, 0.9, 1, 1, 1]},
     }
     assert "the relation ends at 0.3" in str(ok(api.post("loss/fatalities", json=request))["warnings"])
+
+
+@pytest.mark.parametrize(("name", "status"), [("PGA (m/s²)", 422), ("pga_cm/s2", 422), ("PGA [g]", 201), ("IM 2", 201)])
+def test_a_column_named_for_another_unit_is_refused(api, name, status):
+    table = ok(upload(api, "tables", f"{name},ratio\n1,0.1\n2,0.5\n3,0.7\n".encode()))["id"]
+    request = {"name": name, "intensity": PGA, "data": {"table": table, "columns": {"im": name}}}
+    assert api.post("fits/points", json=request).status_code == status

@@ -158,3 +158,16 @@ def test_a_job_that_cannot_run_is_refused_and_not_stored(api):
         api.post("jobs", json={"kind": "claims", "data": {"pgv": [5], "initial_psi": [1], "sol": ["A"]}}), "data.sol"
     )
     assert [job["id"] for job in ok(api.get("jobs"))["items"]] == [job["id"] for job in before]
+
+
+def test_a_walls_row_carries_the_warnings_of_its_coefficients(api):
+    answer = run(api, {"kind": "claims", "coefficients": "printed", "data": {"pgv": [30], "initial_psi": [0]}})
+    assert (
+        codes(answer) == {*answer["items"][0]["warnings"]} == {"printed_coefficients", "below_published_probabilities"}
+    )
+
+
+def test_a_column_of_pgvs_in_another_unit_is_refused(api):
+    table = ok(upload(api, "tables", b"PGV [cm/s],initial_psi\n3,0\n"))["id"]
+    job = {"kind": "claims", "data": {"table": table, "columns": {"pgv": "PGV [cm/s]"}}}
+    refused(api.post("jobs", json=job), "data.columns.pgv", "mm/s", code="wrong_unit")

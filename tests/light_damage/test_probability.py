@@ -228,3 +228,16 @@ def test_psi_from_cracks(cracks, psi, state):
     result = measure(PsiRequest(cracks=[{"width": width, "length": length} for width, length in cracks]))
     assert (result.psi, result.damage_state) == (pytest.approx(psi, abs=1e-3), state)
     assert codes(result) == ({"beyond_scale"} if psi > 3 else set())
+
+
+@pytest.mark.parametrize(
+    ("initial", "wall", "expected"),
+    [
+        (0.05, {}, {"slight_initial_damage"}),
+        (0, {"facade": "B", "strength": 0.6}, {"strength_not_captured"}),
+        (0.05, {"facade": "A", "strength": 0.6}, set()),
+        (0.5, {"facade": "B"}, set()),
+    ],
+)
+def test_the_refit_warns_where_it_is_weak(initial, wall, expected):
+    assert codes(ask(pgv=[32], initial_psi=[initial], thresholds=[1], wall=wall)) == expected

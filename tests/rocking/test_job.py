@@ -220,3 +220,18 @@ def test_every_distribution_is_drawn_as_stated():
 )
 def test_jobs_that_are_refused_before_they_are_accepted(api, fields, field, says):
     refused(api.post("jobs", json=job(**fields)), field, says)
+
+
+STURDY = {"mechanism": "two_block", "thickness": 0.4, "height": 3, "hinge_ratio": 0.6, "top_load": 5}
+
+
+def test_a_stored_model_keeps_the_doubts_about_its_curve(api):
+    answer = run(api, {"kind": "rocking", "seed": 1, "pga": [0.1, 0.2, 1.6, 3], "walls": [STURDY]})
+    for id in (answer["model"]["id"], answer["branches"][0]["model_id"]):
+        assert "not_fitted" in codes(ok(api.post(f"models/{id}/evaluate", json={"intensities": [0.4], "unit": "g"})))
+
+
+def test_a_class_of_unlike_branches_is_not_summed_up_by_a_lognormal(api):
+    slender = {"mechanism": "one_sided", "thickness": 0.12, "height": 3}
+    branches = [{"name": "a", "weight": 0.6, "wall": slender}, {"name": "b", "weight": 0.4, "wall": STURDY}]
+    assert "not_lognormal" in codes(run(api, {"kind": "rocking", "seed": 1, "walls": 1, "branches": branches}))

@@ -66,6 +66,7 @@ def answer_rows(
     """Each row as the JSON of a `RowResult`, and for each code of warning its first message."""
     results, cases = [], []
     messages: dict[str, str] = {}
+    of_walls = coefficients.notices(max(terms.thresholds)) + scale_notices(max(terms.thresholds))
 
     def warn(result: dict[str, Any], notices: list[Notice]) -> None:
         for notice in notices:
@@ -87,7 +88,7 @@ def answer_rows(
             result["errors"] = [_problem(problem) for problem in error.errors]
         else:
             cases.append(case)
-            warn(result, notices)
+            warn(result, notices + of_walls if case.observed is None else notices)
 
     if walls := [case for case in cases if case.observed is None]:
         initial = np.array([case.initial for case in walls])

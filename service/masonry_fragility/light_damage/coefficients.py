@@ -107,16 +107,16 @@ class CoefficientSet(Schema):
             notices.append(Notice(code="printed_coefficients", message=self.notes[0]))
         if self.coverage is None and highest_psi >= 2:
             message = (
-                "For Psi of 2 or more these coefficients give lower probabilities than the study's Table 11, "
-                "mostly about half of its figures."
+                "For Psi of 2 or more these coefficients give about half the probabilities of the study's Table 11, "
+                "from 10 mm/s up. At 5 mm/s they give more than its 0.1% or less."
             )
             notices.append(Notice(code="below_published_probabilities", message=message))
         return notices
 
     def check(self, wall: list[float], shakings: list[Shaking], initial_psi: list[float]) -> list[Notice]:
-        """Refuse what a user's set says nothing about, and warn where it extrapolates."""
+        """Refuse what a user's set says nothing about, and warn where a set has no results to stand on."""
         if self.coverage is None:
-            return []
+            return _refit_notices(wall, initial_psi) if self.id == "refit" else []
         self._require_combinations(wall)
         spread = wall[Slot.STRENGTH_SD] * wall[Slot.STRENGTH_CUT]
         asked = {
@@ -151,6 +151,24 @@ class CoefficientSet(Schema):
         if absent := ["-".join(name) for name, used, a1 in rows if used and np.isnan(a1)]:
             message = f"have no row for {listing(absent, 4)} (soil-facade-record); say in wall which case it is"
             raise InvalidInput(message, "coefficients")
+
+
+_SLIGHT_DAMAGE = Notice(
+    code="slight_initial_damage",
+    message="The finite-element results have no initial Psi between 0 and about 0.5. There the refit can make a wall "
+    "without a window safer than an undamaged one, by over half. Ask at 0 and at 0.5 as well.",
+)
+_STRENGTH = Notice(
+    code="strength_not_captured",
+    message="For a wall without a window the refit hardly responds to strength, although the finite-element results "
+    "do. It understates the damage of a weak, undamaged wall, and overstates that of a strong one.",
+)
+
+
+def _refit_notices(wall: list[float], initial_psi: list[float]) -> list[Notice]:
+    if wall[Slot.FACADE_A] == 1:
+        return []
+    return [_SLIGHT_DAMAGE] * any(0 < psi < 0.5 for psi in initial_psi) + [_STRENGTH] * (wall[Slot.STRENGTH] != 1)
 
 
 def gauss_panels(panels: int, order: int) -> Floats:

@@ -65,6 +65,7 @@ def read(data: Data) -> Arrays:
         labels = np.char.upper(data.labels(role))
         data.require(np.isin(labels, names), role, f"must be one of {listing(names)}")
         combination = combination * len(names) + (labels[:, None] == np.array(names)).argmax(axis=1)
+    data.require_unit("pgv", "mm/s")
     rules = {
         "pgv": _between(LOWEST_PGV, HIGHEST_PGV),
         "events": _between(1, 100),

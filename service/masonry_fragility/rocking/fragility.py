@@ -158,6 +158,20 @@ def branch_curve(name: str, pga: Floats, pooled: Pooled) -> tuple[Lognormal | Ta
     return curve, notices
 
 
+def summary_notices(whole: Outcome, curves: list[Lognormal | Tabulated], weights: Floats) -> list[Notice]:
+    """Branches far apart make a mixture that no lognormal sums up."""
+    if whole.median is None:
+        return []
+    (reached,) = weights @ np.array([curve.probability(np.array([whole.median])) for curve in curves])
+    if abs(reached - 0.5) <= 0.05:
+        return []
+    message = (
+        f"The class's curve is far from lognormal: at the median of its moments, {whole.median:.3g} g, it is at "
+        f"{reached:.0%}. Use its model, and not its median and beta."
+    )
+    return [Notice(code="not_lognormal", message=message)]
+
+
 def collapse_model(
     name: str, curves: list[Lognormal | Tabulated], weights: Floats, pga: Floats, **remarks: Any
 ) -> Model:

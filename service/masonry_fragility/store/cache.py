@@ -16,6 +16,8 @@ def cached_fit(workspace: Workspace, method: Method[Any, Any], request: FitReque
     data = workspace.data(request.data)
     values = method.read(request, data)
     data.refuse_unknown_roles()
+    for role in values.keys() & {"im", "capacity"}:
+        data.require_unit(role, request.intensity.unit)
     fit = _fit_once(workspace, method, request, values)
     # These depend on the table, which the cache knows nothing of.
     return fit.model_copy(update={"warnings": fit.warnings + method.overlooked(data)})

@@ -1,5 +1,6 @@
 """The `data` of a request: columns sent in it, or a stored table. Either is read role by role."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Discriminator, Field, SkipValidation, Tag
 
+from masonry_fragility.curves.intensity import UNITS
 from masonry_fragility.errors import InvalidInput, blaming, listing, quoted
 from masonry_fragility.schema import LARGEST, SMALLEST, Bools, Floats, Name, Schema, by_shape
 from masonry_fragility.tabular.table import Cell, Column, Table, fold, label
@@ -136,6 +138,16 @@ class Data:
         if self._reference is None:
             raise InvalidInput(message, f"data.{column.name}[{row}]")
         raise InvalidInput(f"row {self.lines[row]}, column {quoted(column.name)}: {message}", self._field(role))
+
+    def require_unit(self, role: str, unit: str) -> None:
+        """Refuse a column whose name ends in another unit of the same kind, such as PGV [cm/s] for mm/s."""
+        if not self.has(role):
+            return
+        name, kind = self.column(role).name, next((sizes for sizes in UNITS.values() if unit in sizes), {})
+        last = re.split(r"[\s_\[(]", name.rstrip(" )]"))[-1].lower().replace("²", "2").replace("^", "")
+        if last in kind.keys() - {unit, "ratio"}:
+            message = f"the column {quoted(name)} is in {last} by its name, but would be read as {unit}"
+            raise InvalidInput(f"{message}; correct the unit or the column", self._field(role), code="wrong_unit")
 
     def refuse_unknown_roles(self) -> None:
         """Call after reading: a role that nothing asked for is most likely misspelt."""

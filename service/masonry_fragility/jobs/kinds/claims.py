@@ -31,7 +31,6 @@ from masonry_fragility.light_damage.batch import BatchTerms, RowResult
 from masonry_fragility.light_damage.claim import assumptions
 from masonry_fragility.light_damage.coefficients import CoefficientSet
 from masonry_fragility.light_damage.probability import SCATTER_COST, Answer
-from masonry_fragility.light_damage.scale import scale_notices
 from masonry_fragility.light_damage.wall import KnownWall
 from masonry_fragility.schema import Arrays, Bools, Floats, Notice, example, require_distinct
 from masonry_fragility.store.paging import Paging
@@ -44,7 +43,7 @@ from masonry_fragility.tabular.table import Table
 class ClaimsJob(BatchTerms, JobRequest):
     """A row with `observed_psi` is a claim; any other is a wall, and needs `initial_psi`.
 
-    Roles of `data`: `id`; `pgv` (with `pgv_beta` for a lognormal), or `magnitude`, `hypocentral_distance`
+    Roles of `data`: `id`; `pgv` (in mm/s, with `pgv_beta` for a lognormal), or `magnitude`, `hypocentral_distance`
     and `vs30`; `initial_psi`; `observed_psi`; `soil`, `facade`, `motion`, `distance`, `strength`, `events`.
     """
 
@@ -78,6 +77,7 @@ def split(request: ClaimsJob, seed: int, workspace: Workspace) -> Plan:
     coefficients, data = workspace.coefficients(request.coefficients), workspace.data(request.data)
     columns = {role: replace(data.column(role), name=role) for role in batch.ROLES if data.has(role)}
     data.refuse_unknown_roles()
+    data.require_unit("pgv", "mm/s")
     if not columns.keys() & {"pgv", "magnitude"}:
         raise InvalidInput("needs the role pgv, or magnitude, hypocentral_distance and vs30", "data")
     if "initial_psi" not in columns and "observed_psi" not in columns:
@@ -120,7 +120,6 @@ def run(task: Task[ClaimsJob], position: int, chunk: Arrays, parallel: Parallel)
     summary = {
         "rows": len(rows),
         "refused": sum(bool(row["errors"]) for row in rows),
-        "walls": any(row["probability"] for row in rows),
         "claims": any(row["findings"] for row in rows),
         "counts": Counter(code for row in rows for code in row["warnings"]),
         "messages": {code: message for _, messages in reversed(pieces) for code, message in messages.items()},
@@ -133,9 +132,7 @@ def merge(task: Task[ClaimsJob], outputs: Iterator[Arrays]) -> ClaimsResult:
     summaries = [orjson.loads(output["summary"].tobytes()) for output in outputs]
     counts: Counter[str] = sum((Counter(summary["counts"]) for summary in summaries), Counter())
     messages = {code: message for summary in reversed(summaries) for code, message in summary["messages"].items()}
-    highest = max(request.thresholds) if any(summary["walls"] for summary in summaries) else 0.0
-    warnings = coefficients.notices(highest) + scale_notices(highest)
-    warnings += [
+    warnings = [
         Notice(code=code, message=f"In {counts[code]} rows, first in {messages[code]}") for code in sorted(counts)
     ]
     if refused := sum(summary["refused"] for summary in summaries):

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from masonry_fragility.curves.curve import Lognormal, Tabulated
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, LimitExceeded, blaming, within
 from masonry_fragility.fitting.probit import ProbitFits, fit_probits
@@ -68,7 +69,8 @@ class RockingJob(JobRequest):
 
 
 class RockingResult(Outcome, JobResult):
-    """The fields that a branch also has are here those of the whole class."""
+    """The fields that a branch also has are here those of the whole class. Its `median` and `beta` are those of
+    the lognormal with the mixture's moments; `model` is exact."""
 
     kind: Literal["rocking"] = "rocking"
     analyses: int
@@ -177,9 +179,12 @@ def merge(task: Task[RockingJob], outputs: Iterator[Arrays]) -> RockingResult:
         fragility.resamples(records, stream(task.seed, _BOOTSTRAP)),
         request.name or request.preset or "Rocking walls",
     )
-    remarks = {"notes": outline.assumptions, "warnings": outline.warnings[:100]}
 
-    branches, pools, curves, warnings = [], [], [], list(outline.warnings)
+    def keep(name: str, curves: list[Lognormal | Tabulated], weights: Floats, doubts: list[Notice]) -> Model:
+        remarks = {"notes": outline.assumptions, "warnings": (outline.warnings + doubts)[:100]}
+        return task.keep(fragility.collapse_model(name, curves, weights, pga, **remarks))
+
+    branches, pools, curves, doubts, warnings = [], [], [], [], list(outline.warnings)
     ends = pairwise(np.cumsum([0, *(len(plan.ids) for plan in outline.branches)]))
     for index, (plan, (start, stop)) in enumerate(zip(outline.branches, ends, strict=True)):
         own = ProbitFits(*(column[start:stop] for column in fits))
@@ -188,7 +193,8 @@ def merge(task: Task[RockingJob], outputs: Iterator[Arrays]) -> RockingResult:
         curves.append(curve)
         spread = fragility.wall_spread(by_wall[start:stop] / records, own)
         warnings += notices + spread.notices(plan.name)
-        model = task.keep(fragility.collapse_model(f"{name}: {plan.name}", [curve], np.ones(1), pga, **remarks))
+        doubts += notices if plan.weight else []
+        model = keep(f"{name}: {plan.name}", [curve], np.ones(1), notices)
         parameters = dict(zip(plan.parameters, task.shared[f"parameters{index}"], strict=True))
         walls = fragility.wall_fits(plan.ids, parameters, by_wall[start:stop], own)
         outcome = dict(pools[-1].outcome(request.confidence))
@@ -207,9 +213,9 @@ def merge(task: Task[RockingJob], outputs: Iterator[Arrays]) -> RockingResult:
         pga=request.pga,
         beta_within=whole.beta and sum(b.weight * (b.beta or 0) ** 2 for b in branches) ** 0.5,
         branches=branches,
-        model=task.keep(fragility.collapse_model(name, curves, weights, pga, **remarks)),
+        model=keep(name, curves, weights, doubts),
         assumptions=outline.assumptions,
-        warnings=warnings,
+        warnings=warnings + fragility.summary_notices(whole, curves, weights),
     )
 
 
