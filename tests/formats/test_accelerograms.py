@@ -89,6 +89,7 @@ def test_times_printed_to_five_digits_are_even_but_a_missing_sample_is_not():
         (COLUMNS.replace("0.03", "0.04"), {"unit": "g"}, "uneven time steps"),
         (COLUMNS.replace("0.25", "nan"), {"unit": "g"}, "'nan' in line 3"),
         (COLUMNS.replace("0.00 0", "0.00 nan"), {"unit": "g"}, "line 1"),
+        (COLUMNS.replace("0.00 0", "#N/A 0"), {"unit": "g"}, "line 1"),
         ("0 1 2\n3 4 5\n", {"unit": "g"}, "3 values in line 1"),
         ("0\n245\n", {"unit": "g", "dt": 0.01}, "peak of 245 g"),
         ("0\n0\n", {"unit": "g", "dt": 0.01}, "no motion"),

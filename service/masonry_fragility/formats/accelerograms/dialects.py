@@ -1,6 +1,7 @@
 """The text of one accelerogram: what its header states, and its numbers. Nothing is guessed."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from masonry_fragility.schema import Floats
 
 _DECIMAL = r"(\d*[.,]?\d+(?:[eE][-+]?\d+)?)"
 _NUMERIC_LINE = re.compile(r"[\s\"]*[-+−]?[.,]?\d[-+−\d.,;|eEdD\s\"]*")
+_GARBLED_TIME = re.compile(rf"(?!# |dt|npts)[^=:]{{1,20}}[\s,;][-+]?{_DECIMAL}", re.IGNORECASE)
 _OTHER_QUANTITY = re.compile(r"\b(veloc\w*|vel|displ\w*|disp|spectr\w*|period|psa|sa)(?![a-z])", re.IGNORECASE)
 _PER_SECOND_SQUARED = r" ?/ ?s(?:ec)? ?(?:\^?2|²|\*\*2|/s(?:ec)?)"
 _UNITS = {
@@ -43,7 +45,7 @@ class Series(NamedTuple):
 
 
 def read_series(text: str) -> Series:
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFKC", text).split("\n")
     if re.search(r"^\s*(NDATA|SAMPLING_INTERVAL_S)\s*:", text[:20_000], re.MULTILINE | re.IGNORECASE):
         return _esm(lines)
     for index, line in enumerate(lines[:20]):
@@ -115,6 +117,9 @@ def _columns(lines: list[str]) -> Series:
         if dt and abs(step / dt - 1) > 1e-3:
             raise InvalidInput(f"states a time step of {dt:g} s, but its times are {step:g} s apart")
         dt = step
+        # Times that start one step late, under a line that ends in a number: that line was the first sample.
+        if start and abs(table[0, 0] / step - 1) < 0.05 and _GARBLED_TIME.fullmatch(above := lines[start - 1].strip()):
+            raise InvalidInput(f"has {quoted(above)} in line {start}, which is not a row of numbers")
     if table.shape[1] == 1 and table[0, 0] == len(table) - 1 > 10:
         raise InvalidInput(f"starts with its number of samples; write line {start + 1} as NPTS={len(table) - 1}")
     vertical = bool(re.search(r"\bvertical\b", header, re.IGNORECASE))
