@@ -1,4 +1,4 @@
-"""Intensity measures and their units."""
+"""Intensity measures."""
 
 from typing import Annotated, Any, Self
 
@@ -6,13 +6,8 @@ from pydantic import Field, field_validator, model_validator
 
 from masonry_fragility.errors import InvalidInput, listing, quoted
 from masonry_fragility.schema import Positive, Schema, omitted
+from masonry_fragility.units import UNITS
 
-GRAVITY = 9.80665
-# Each unit's size, in the smallest unit of its kind, so that most conversions are exact.
-ACCELERATION = {"g": 100 * GRAVITY, "m/s2": 100.0, "cm/s2": 1.0}
-VELOCITY = {"mm/s": 1.0, "cm/s": 10.0, "m/s": 1000.0}
-DRIFT = {"%": 1.0, "ratio": 100.0}
-UNITS = {"PGA": ACCELERATION, "SA": ACCELERATION, "PGV": VELOCITY, "drift": DRIFT}
 _SPELLING = {measure.lower(): measure for measure in UNITS}
 
 Unit = Annotated[

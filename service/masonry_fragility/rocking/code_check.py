@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
-from masonry_fragility.curves.intensity import GRAVITY
 from masonry_fragility.errors import InvalidInput, within
 from masonry_fragility.rocking.analysis import analyse
 from masonry_fragility.rocking.mechanics import Mechanism, OneSidedBlock, mechanism
@@ -25,6 +24,7 @@ from masonry_fragility.schema import (
     require_one_of,
     require_rising,
 )
+from masonry_fragility.units import GRAVITY
 
 DAMPING = 0.08
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from masonry_fragility.curves.intensity import GRAVITY
 from masonry_fragility.errors import InvalidInput
 from masonry_fragility.rocking.walls import AnyWall, OneSided, TwoBlock
 from masonry_fragility.schema import Bools, Floats
+from masonry_fragility.units import GRAVITY
 
 # φ1/α and φ2/α of the trilinear law (Doherty et al. 2002).
 TRILINEAR = {"new": (0.06, 0.28), "moderate": (0.13, 0.40), "severe": (0.20, 0.50)}

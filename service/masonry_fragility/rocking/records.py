@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 from scipy.integrate import cumulative_trapezoid
 
-from masonry_fragility.curves.intensity import ACCELERATION, GRAVITY
 from masonry_fragility.errors import InvalidInput, LimitExceeded
 from masonry_fragility.rocking.spectrum import peak_responses
 from masonry_fragility.schema import Arrays, Float, Floats, Notice, Schema
+from masonry_fragility.units import ACCELERATION, GRAVITY
 
 AccelerationUnit = Literal["g", "m/s2", "cm/s2"]
 SHORTEST_STEP, LONGEST_STEP = 1e-4, 0.1

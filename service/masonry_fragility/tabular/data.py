@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Discriminator, Field, SkipValidation, Tag
 
-from masonry_fragility.curves.intensity import UNITS
 from masonry_fragility.errors import InvalidInput, blaming, listing, quoted
 from masonry_fragility.schema import LARGEST, SMALLEST, Bools, Floats, Name, Schema, by_shape
 from masonry_fragility.tabular.table import Cell, Column, Table, fold, label
+from masonry_fragility.units import UNITS
 
 
 def _check_cell(cell: Any, field: str | None = None) -> Any:

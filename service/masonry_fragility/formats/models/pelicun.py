@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from masonry_fragility.curves.curve import PlainCurve, corners
-from masonry_fragility.curves.intensity import GRAVITY, Intensity
+from masonry_fragility.curves.intensity import Intensity
 from masonry_fragility.errors import InvalidInput, listing, quoted
 from masonry_fragility.formats.models.exchange import (
     TABLE_TOLERANCE,
@@ -24,6 +24,7 @@ from masonry_fragility.formats.models.exchange import (
 from masonry_fragility.formats.output import File, csv_file
 from masonry_fragility.schema import Floats, parse
 from masonry_fragility.tabular.table import fold
+from masonry_fragility.units import GRAVITY
 
 # Our measure, pelicun's names for it, and the unit that is written on each side.
 MEASURES = {
