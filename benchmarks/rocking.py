@@ -2,6 +2,7 @@
 
 import signal
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -149,7 +150,18 @@ def over_http(baseline):
         )
 
 
-def on_more_workers():
+def bare_kernel(records, threads):
+    """The time of 1.4 million analyses with no service around them: what a second core of this machine gives."""
+    walls = population.drawn("a", 1, OneSidedPopulation(**OVERTURNING), 1000, np.random.default_rng(0)).oscillators
+    with ThreadPoolExecutor(threads) as pool:
+        return seconds(
+            lambda: list(pool.map(lambda r: analyse(walls, r, r.scales(PGA), verdict_only=True), records * 5))
+        )
+
+
+def on_more_workers(records):
+    single, double = side_by_side(1, 2, timer=partial(bare_kernel, records))
+    row("The bare kernel on two threads", duration(double), f"{duration(single)}, on one", f"{single / double:.3g}", "")
     with Cluster() as cluster, deployment(cluster.new_database()) as one, deployment(cluster.new_database()) as two:
         runs = []
         for count, fleet in enumerate((one, two), start=1):
@@ -167,7 +179,7 @@ def on_more_workers():
             return taken
 
         for walls in (15_000, 34_730):
-            single, double = side_by_side(*runs, rounds=3, timer=partial(alone, walls=walls))
+            single, double = side_by_side(*runs, timer=partial(alone, walls=walls))
             ratio(
                 f"{walls * 288e-6:.1f} million analyses on two single-threaded workers, PostgreSQL",
                 duration(double),
@@ -196,4 +208,4 @@ def main():
     row("Trilinear, an analysis on one core", duration(taken / 86_400), "", "", "")
     against_statsmodels(collapses)
     over_http(baseline)
-    on_more_workers()
+    on_more_workers(records)
