@@ -20,8 +20,10 @@ from masonry_fragility.store.work import Work
 logger = logging.getLogger(__name__)
 
 DRAIN_SECONDS, BEATS_IN_A_SILENCE = 5.0, 5
-# Ten polls a second take 3% of a core. A job waits for a poll once, but its chunks again and again.
-JOB_POLL_SECONDS, CHUNK_POLL_SECONDS = 0.2, 0.1
+# Ten polls a second take 3% of a core. A busy worker need not wait for one: it wakes its own queue.
+POLL_SECONDS = 0.25
+# DBOS frees a chunk's place once it has recorded the outcome. A wake that comes too early costs one poll's wait.
+RECORDING_SECONDS = 0.03
 # Each job that is under way holds a thread that polls; more wait in the queue, the smallest first.
 JOBS_UNDER_WAY = 8
 _ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
@@ -41,7 +43,7 @@ class Worker:
         self._threads = [threading.Thread(target=self._repeat, args=(duty,), daemon=True) for duty in duties]
 
     def start(self) -> None:
-        workflows.bind(self._runner.perform)
+        workflows.bind(self._perform)
         config: DBOSConfig = {
             "name": workflows.APPLICATION,
             "application_version": workflows.APPLICATION_VERSION,
@@ -58,14 +60,11 @@ class Worker:
         if not self._database.is_sqlite:
             self._work.beat(self.id)
         DBOS.launch()
-        for queue, at_once, pause in (
-            (workflows.JOB_QUEUE, JOBS_UNDER_WAY, JOB_POLL_SECONDS),
-            (workflows.CHUNK_QUEUE, SLOTS, CHUNK_POLL_SECONDS),
-        ):
+        for queue, at_once in ((workflows.JOB_QUEUE, JOBS_UNDER_WAY), (workflows.CHUNK_QUEUE, SLOTS)):
             DBOS.register_queue(
                 queue,
                 worker_concurrency=at_once,
-                polling_interval_sec=pause,
+                polling_interval_sec=POLL_SECONDS,
                 on_conflict="always_update",
             )
         for thread in self._threads:
@@ -81,6 +80,11 @@ class Worker:
         with suppress(Unavailable):
             self._work.leave(self.id)
         logger.info("worker stopped", extra={"fields": {"worker": self.id}})
+
+    def _perform(self, id: str, position: int) -> bool:
+        going = self._runner.perform(id, position)
+        threading.Timer(RECORDING_SECONDS, workflows.take_chunks).start()
+        return going
 
     def _repeat(self, duty: Callable[[], None]) -> None:
         while not self._stopping.wait(self._settings.silence_seconds / BEATS_IN_A_SILENCE):

@@ -1,6 +1,6 @@
 """The durable workflows. Their names, arguments and order of calls are stored with every accepted job.
 
-DBOS replays a workflow by the position of its calls, so nothing here may change: a new structure gets a
+DBOS replays a workflow by the position of its calls, so none of those may change: a new structure gets a
 new name, and the old one stays registered.
 """
 
@@ -23,6 +23,11 @@ def bind(perform: Callable[[str, int], bool]) -> None:
     """Say what does a chunk in this process. It returns whether the job goes on."""
     global _perform
     _perform = perform
+
+
+def take_chunks() -> None:
+    """Have this process look at the queue now, and not at its next poll. DBOS records nothing of it."""
+    DBOS.wake_queue(CHUNK_QUEUE)
 
 
 # Tries are counted by the runner, which can tell a chunk that kills its worker from a bystander.
@@ -53,7 +58,9 @@ def _step(id: str, position: int) -> bool:
 
 def _enqueue(id: str, position: int, priority: int) -> WorkflowHandle[list[Any]]:
     with SetWorkflowID(f"{id}-{position}"), SetEnqueueOptions(priority=priority):
-        return DBOS.enqueue_workflow(CHUNK_QUEUE, chunk, id, position)
+        handle = DBOS.enqueue_workflow(CHUNK_QUEUE, chunk, id, position)
+    take_chunks()
+    return handle
 
 
 def _await(position: int, handle: WorkflowHandle[list[Any]], behind: int = 0) -> bool:
