@@ -15,10 +15,9 @@ FOLDER = Path(__file__).with_name("released")
 
 
 def holds(now, then, *, numbers_only=False):
-    """Everything of `then` is in `now`. Later releases may add fields, and warnings to what they compute anew."""
+    """Everything of `then` is in `now`. Later releases may add fields."""
     if isinstance(then, dict):
-        keys = then.keys() - {"warnings"} if numbers_only else then
-        return all(holds(now[key], then[key], numbers_only=numbers_only) for key in keys)
+        return all(holds(now[key], value, numbers_only=numbers_only) for key, value in then.items())
     if isinstance(then, list):
         return len(now) == len(then) and all(
             holds(*pair, numbers_only=numbers_only) for pair in zip(now, then, strict=True)
