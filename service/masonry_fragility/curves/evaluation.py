@@ -84,6 +84,11 @@ def exceedance(curves: Sequence[PlainCurve], x: Floats) -> Floats:
     return ordered(probabilities(curves, x))
 
 
+def ceilings(curves: Sequence[PlainCurve]) -> Floats:
+    """Each state's exceedance under boundless shaking. A table may end below 1."""
+    return np.asarray(exceedance(curves, np.array([1e300]))[0])
+
+
 def shares(exceeded: Floats) -> Floats:
     """The probability of being in each state, no damage first."""
     table = np.empty((len(exceeded), exceeded.shape[1] + 1))

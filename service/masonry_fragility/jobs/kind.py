@@ -19,7 +19,10 @@ from masonry_fragility.store.workspace import Workspace
 
 # A chunk costs some 50 ms in the engine; at this size that is little, and a crash loses little.
 CHUNK_SECONDS = 1.0
-_PLENTY, _TAPER = 24, 8
+# Stretching leaves a job at least this many chunks to share out.
+_PLENTY = 24
+# The last third of a job's chunks shrink, but no more than this many.
+_TAPER = 8
 # A chunk is cut into this many pieces for the worker's threads, however many it has.
 PIECES = 16
 
@@ -112,7 +115,8 @@ def chunks_by_cost(seconds: Floats, limits: Limits, field: str, stretch: float =
     """Cut items of these estimated costs into chunks. The last few get ever smaller, so that workers end together."""
     elapsed = np.cumsum(seconds)
     count = chunk_count(elapsed[-1], len(seconds), limits, field, stretch)
-    shares = np.cumsum(np.minimum(np.arange(count + 1, 1, -1), np.clip(count // 3, 1, _TAPER)))
+    sizes = np.minimum(np.arange(count + 1, 1, -1), np.clip(count // 3, 1, _TAPER))
+    shares = np.cumsum(sizes)
     ends = np.unique([0, *np.searchsorted(elapsed, elapsed[-1] * shares[:-1] / shares[-1]), len(seconds)])
     return [slice(start, stop) for start, stop in pairwise(ends.tolist())]
 

@@ -168,7 +168,10 @@ _STRENGTH = Notice(
 def _refit_notices(wall: list[float], initial_psi: list[float]) -> list[Notice]:
     if wall[Slot.FACADE_A] == 1:
         return []
-    return [_SLIGHT_DAMAGE] * any(0 < psi < 0.5 for psi in initial_psi) + [_STRENGTH] * (wall[Slot.STRENGTH] != 1)
+    notices = [_SLIGHT_DAMAGE] if any(0 < psi < 0.5 for psi in initial_psi) else []
+    if wall[Slot.STRENGTH] != 1:
+        notices.append(_STRENGTH)
+    return notices
 
 
 def gauss_panels(panels: int, order: int) -> Floats:

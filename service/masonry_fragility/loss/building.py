@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from masonry_fragility.curves.curve import uncrossed
-from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, require_affordable
+from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, ceilings, exceedance, require_affordable
 from masonry_fragility.curves.intensity import Intensity, Unit
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, within
@@ -191,7 +191,7 @@ def _component(
 
     bends = np.array(getattr(component.demand, "levels", []), dtype=float)
     panel = max(narrowest(curves) / max(getattr(component.demand, "b", 1.0), 1.0), 0.02)
-    (ceiling,) = exceedance(curves, np.array([1e300]))
+    ceiling = ceilings(curves)
     integrals = integrate(hazard, columns, np.append(ceiling, ceiling @ steps), panel, bends)
     notices = [notice for notice, _ in end_notices(integrals, hazard.sites)]
     if integrals.saturated.any():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from masonry_fragility.curves.curve import Lognormal, PlainCurve, corners, probabilities, simple_curves, uncrossed
-from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, exceedance, require_affordable
+from masonry_fragility.curves.evaluation import CROSSING_TOLERANCE, ceilings, exceedance, require_affordable
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput
 from masonry_fragility.loss.hazard import Hazard, HazardCurves, Years, assumptions
@@ -78,7 +78,7 @@ def risk(model: Model, request: RiskRequest, hazard: HazardCurves) -> Risk:
         return np.hstack([exceeded, exceeded * outside[:, None], exceeded - probabilities(uncrossed(curves), x).T])
 
     bends = np.append(corners(curves), [end for end in (valid.low, valid.high) if end > 0] if valid else [])
-    integrals = integrate(hazard, columns, exceedance(curves, np.array([1e300]))[0], narrowest(curves), bends)
+    integrals = integrate(hazard, columns, ceilings(curves), narrowest(curves), bends)
     rates, outside, moved = np.split(integrals.values, [count, 2 * count], axis=1)
     notices = end_notices(integrals, hazard.sites)
     if integrals.saturated.all():

@@ -101,8 +101,7 @@ class Data:
     def column(self, role: str) -> Column:
         if not self.has(role) and self._reference is None:
             raise InvalidInput("is required", self._field(role))
-        column = self._table.column(self._mapping.get(fold(role), role), self._field(role))
-        return column if self._rows is None else column.take(self._rows)
+        return self._kept(self._table.column(self._mapping.get(fold(role), role), self._field(role)))
 
     def numbers(self, role: str, rule: Rule, *, optional: bool = False) -> Floats:
         """The role's values; with `optional`, NaN where one is missing."""
@@ -157,14 +156,17 @@ class Data:
                 raise InvalidInput(f"is not one of the roles {listing(self._asked.values(), 30)}", self._field(role))
 
     def unused(self) -> list[str]:
-        return list(self.unused_columns())
-
-    def unused_columns(self) -> dict[str, Column]:
         """Call after reading: the columns that served no role and no filter."""
         used = {fold(self._mapping.get(role, role)) for role in self._asked}
         used |= set(map(fold, self._reference.where if self._reference else ()))
-        left = [column for column in self._table.columns if fold(column.name) not in used]
-        return {column.name: column if self._rows is None else column.take(self._rows) for column in left}
+        return [column.name for column in self._table.columns if fold(column.name) not in used]
+
+    def unused_columns(self) -> dict[str, Column]:
+        names = set(self.unused())
+        return {column.name: self._kept(column) for column in self._table.columns if column.name in names}
+
+    def _kept(self, column: Column) -> Column:
+        return column if self._rows is None else column.take(self._rows)
 
     def _field(self, role: str) -> str:
         return f"data.columns.{role}" if self._reference else f"data.{role}"

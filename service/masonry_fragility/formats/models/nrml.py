@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from masonry_fragility.curves.curve import Lognormal, span
-from masonry_fragility.curves.evaluation import exceedance, shares
+from masonry_fragility.curves.evaluation import ceilings, shares
 from masonry_fragility.curves.intensity import Intensity
 from masonry_fragility.curves.model import Model
 from masonry_fragility.errors import InvalidInput, listing, quoted
@@ -248,7 +248,7 @@ def write_vulnerability(export: Export, functions: Sequence[Vulnerability], cate
         )
         SubElement(node, "meanLRs").text = joined(np.minimum(function.mean, 1))
         SubElement(node, "covLRs").text = joined(np.where(function.cov < 1e-6, 0, function.cov))
-        (ceiling,) = shares(exceedance(model.curves(export.covariate), np.array([1e300]))) @ function.consequences
+        (ceiling,) = shares(ceilings(model.curves(export.covariate))[None]) @ function.consequences
         if function.mean[-1] < 0.99 * ceiling:
             export.warn(
                 "levels_end_early",
